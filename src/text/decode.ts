@@ -1,0 +1,51 @@
+import { isUtf8 } from "node:buffer";
+
+type Unicode = "utf-8" | "utf-16le" | "utf-16be";
+
+/** What Windows-1252 has at 0x80 to 0x9F. Some releases of Node decode it as Latin-1, which has controls there. */
+const WINDOWS_1252 = "€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ";
+
+function markedEncoding(bytes: Uint8Array): Unicode | undefined {
+  if (bytes[0] === 0xff && bytes[1] === 0xfe) return "utf-16le";
+  if (bytes[0] === 0xfe && bytes[1] === 0xff) return "utf-16be";
+  return bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf ? "utf-8" : undefined;
+}
+
+/** UTF-16 with no mark shows itself by a zero in most even, or most odd, positions. */
+function unmarkedUtf16(bytes: Uint8Array): Unicode | undefined {
+  const sample = bytes.subarray(0, 256);
+  const zeros = (parity: number): number => sample.filter((byte, i) => byte === 0 && i % 2 === parity).length;
+  if (zeros(1) > sample.length / 4) return "utf-16le";
+  return zeros(0) > sample.length / 4 ? "utf-16be" : undefined;
+}
+
+/** Decodes a file that a person saved: UTF-8 or UTF-16, with or without a mark, or else Windows-1252. */
+export function decodeSaved(bytes: Uint8Array): string {
+  const encoding = markedEncoding(bytes) ?? unmarkedUtf16(bytes) ?? (isUtf8(bytes) ? "utf-8" : undefined);
+  if (encoding) return new TextDecoder(encoding).decode(bytes);
+  return Buffer.from(bytes)
+    .toString("latin1")
+    .replace(/[\x80-\x9f]/g, (char) => WINDOWS_1252.charAt(char.charCodeAt(0) - 0x80));
+}
+
+/** Decodes a stream as UTF-8. With `marked`, a byte-order mark chooses the encoding and is dropped. */
+export async function* decodeStream(chunks: AsyncIterable<Uint8Array>, marked: boolean): AsyncGenerator<string> {
+  let decoder: InstanceType<typeof TextDecoder> | undefined;
+  for await (const chunk of chunks) {
+    decoder ??= new TextDecoder((marked && markedEncoding(chunk)) || "utf-8", { ignoreBOM: !marked });
+    yield decoder.decode(chunk, { stream: true });
+  }
+  if (decoder) yield decoder.decode();
+}
+
+/** Cuts text into lines at LF or CRLF. They come in batches, since a turn of an async iterator is slow. */
+export async function* splitLines(texts: AsyncIterable<string>): AsyncGenerator<string[]> {
+  let rest = "";
+  for await (const text of texts) {
+    const lines = text.split("\n");
+    lines[0] = rest + lines[0];
+    rest = lines.pop() ?? "";
+    if (lines.length > 0) yield lines.map((line) => (line.endsWith("\r") ? line.slice(0, -1) : line));
+  }
+  if (rest !== "") yield [rest];
+}

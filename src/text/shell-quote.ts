@@ -1,0 +1,6 @@
+/** Writes text as one bash word, on one line. Plain words are left as they are. */
+export function shellQuote(text: string): string {
+  if (/^[\w@%+=:,./-]+$/.test(text)) return text;
+  const quoted = `'${text.replaceAll("'", "'\\''")}'`;
+  return quoted.replaceAll("\n", () => "'$'\\n''");
+}

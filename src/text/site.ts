@@ -1,0 +1,72 @@
+import { isAbsolute, relative, sep } from "node:path";
+import { fileURLToPath } from "node:url";
+
+/** The folder that holds Headrace's own code. */
+const OWN_FOLDER = fileURLToPath(new URL("..", import.meta.url));
+
+export interface Position {
+  readonly file: string;
+  readonly line: number;
+  readonly column: number;
+}
+
+export function isOwnCode(file: string): boolean {
+  return file.startsWith(OWN_FOLDER);
+}
+
+/** The frames of a stack trace that are in the user's files, innermost first. */
+export function userFrames(stack: string | undefined): Position[] {
+  const frames: Position[] = [];
+  for (const [, where = "", line, column] of (stack ?? "").matchAll(
+    /^\s+at (?:async )?(?:[^/]*? \()?((?:file:\/\/)?\/.*):(\d+):(\d+)\)?$/gm,
+  )) {
+    const file = where.startsWith("file:") ? fileURLToPath(where) : where;
+    if (isOwnCode(file) || file.includes(`${sep}node_modules${sep}`)) continue;
+    frames.push({ file, line: Number(line), column: Number(column) });
+  }
+  return frames;
+}
+
+/** A path as the user would type it here: relative when it is below the working directory. */
+export function shortPath(path: string): string {
+  const short = relative(process.cwd(), path);
+  return short.startsWith("..") || isAbsolute(short) ? path : short || ".";
+}
+
+export function formatPosition({ file, line, column }: Position): string {
+  return `${shortPath(file)}:${line}:${column}`;
+}
+
+/** One line of source text with a caret below a column. Both count from 1. */
+export function excerpt(source: string, line: number, column: number): string {
+  const whole = source.split(/\r\n|\r|\n/)[line - 1] ?? "";
+  const start = Math.max(0, column - 80);
+  const text = whole.slice(start, start + 160);
+  const indent = text.slice(0, column - 1 - start).replace(/[^\t]/g, " ");
+  return `${line} | ${text}\n${" ".repeat(String(line).length)} | ${indent}^`;
+}
+
+/**
+ * The place in the user's code that called into Headrace. V8 formats a stack only when it is read, which is
+ * the costly part, so taking a site for each of 100,000 steps is cheap.
+ */
+export class Site {
+  declare stack: string | undefined;
+
+  /** `entry` is the public function that the user called. */
+  constructor(entry: (...args: never[]) => unknown) {
+    const limit = Error.stackTraceLimit;
+    Error.stackTraceLimit = 2;
+    Error.captureStackTrace(this, entry);
+    Error.stackTraceLimit = limit;
+  }
+
+  get position(): Position | undefined {
+    return userFrames(this.stack)[0];
+  }
+
+  get place(): string | undefined {
+    const { position } = this;
+    return position && formatPosition(position);
+  }
+}
