@@ -1,0 +1,60 @@
+import type { StandardSchemaV1 } from "@standard-schema/spec";
+import { kindOf, UserError } from "../text/errors.ts";
+import { Site } from "../text/site.ts";
+import type { Dir, File } from "./handles.ts";
+import type { SourceSpec } from "./spec.ts";
+import { NO_INPUTS, Step } from "./step.ts";
+
+function source<T>(kind: SourceSpec["kind"], path: unknown, site: Site, allowEmpty = false): Step<T> {
+  const text = path instanceof URL ? path.href : path;
+  if (typeof text !== "string" || text === "" || text.includes("\0")) {
+    throw new UserError(`${kind} needs a path, but was given ${text === "" ? "an empty string" : kindOf(path)}`, {
+      place: site.place,
+      hint:
+        path instanceof Step ? `For a path that a step gives, write step.flatMap((path) => ${kind}(path)).` : undefined,
+    });
+  }
+  return new Step({ kind, inputs: NO_INPUTS, site, path: text, allowEmpty });
+}
+
+/** A file that the pipeline reads. A relative path starts from the pipeline's root. */
+export function file(path: string | URL): Step<File> {
+  return source("file", path, new Site(file));
+}
+
+/** A folder that the pipeline reads. Its names count as well as its contents. */
+export function dir(path: string | URL): Step<Dir> {
+  return source("dir", path, new Site(dir));
+}
+
+/**
+ * The files that match a pattern, sorted by code point. To match nothing is an error unless `allowEmpty` is set.
+ *
+ * @example
+ * glob("reads/*.{fq,fq.gz}")
+ */
+export function glob(pattern: string, options: { readonly allowEmpty?: boolean } = {}): Step<File[]> {
+  return source("glob", pattern, new Site(glob), options.allowEmpty);
+}
+
+/**
+ * The rows of a CSV or TSV sample sheet. With a Standard Schema (Zod, Valibot, ArkType), each row is checked and typed.
+ *
+ * @example
+ * sheet("samples.csv", z.object({ sample: z.string(), depth: z.coerce.number() }))
+ */
+export function sheet(path: string | URL | Step<File>): Step<Record<string, string>[]>;
+export function sheet<Schema extends StandardSchemaV1>(
+  path: string | URL | Step<File>,
+  schema: Schema,
+): Step<StandardSchemaV1.InferOutput<Schema>[]>;
+export function sheet(path: string | URL | Step<File>, schema?: StandardSchemaV1): Step<unknown[]> {
+  const site = new Site(sheet);
+  if (schema !== undefined && typeof schema?.["~standard"]?.validate !== "function") {
+    throw new UserError("the second argument of sheet is not a Standard Schema", {
+      place: site.place,
+      hint: "Give the schema of one row, from a library such as Zod, Valibot or ArkType.",
+    });
+  }
+  return new Step({ kind: "sheet", inputs: [path instanceof Step ? path : source("file", path, site)], site, schema });
+}

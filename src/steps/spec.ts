@@ -1,0 +1,116 @@
+import type { StandardSchemaV1 } from "@standard-schema/spec";
+import type { Site } from "../text/site.ts";
+import type { AnyFormat } from "./format.ts";
+import type { Context } from "./function.ts";
+import type { Settings } from "./settings.ts";
+import type { Step } from "./step.ts";
+
+/** What a step says, as data. This is all that the engine knows of a pipeline, whatever language it was written in. */
+export type Spec =
+  | FunctionSpec
+  | CommandSpec
+  | SourceSpec
+  | SheetSpec
+  | ParamSpec
+  | ConstantSpec
+  | AllSpec
+  | MapSpec
+  | ExpandSpec
+  | PickSpec
+  | AsFileSpec;
+
+/** A step that has a name and a key, and that does the pipeline's work. */
+export type TaskSpec = FunctionSpec | CommandSpec;
+
+interface Base {
+  readonly inputs: readonly Step<unknown>[];
+  readonly site: Site | undefined;
+}
+
+export interface FunctionSpec extends Base {
+  readonly kind: "function";
+  readonly name: string;
+  readonly settings: Settings;
+  /** One for each of `inputs`. */
+  readonly inputNames: readonly string[];
+  readonly run: (values: Record<string, unknown>, context: Context) => unknown;
+  readonly format: AnyFormat | undefined;
+}
+
+/** A piece of a command line: text, the value of one of the command's inputs, or a file that lists some words. */
+export type Word = string | { readonly input: number } | { readonly list: readonly Word[] };
+
+export interface Output {
+  /** Its key in the result. A command with one unnamed output has none. */
+  readonly key: string | undefined;
+  readonly path: string;
+  readonly isDir: boolean;
+}
+
+export interface CommandSpec extends Base {
+  readonly kind: "command";
+  readonly name: string;
+  readonly settings: Settings;
+  /** Bash text, with a gap between each two pieces. Without it, the words are an argv. */
+  readonly script: readonly string[] | undefined;
+  /** What goes into each gap. */
+  readonly gaps: readonly (readonly Word[])[];
+  readonly stdin: Word | undefined;
+  /** Sorted by name. */
+  readonly env: readonly (readonly [name: string, words: readonly Word[]])[];
+  /** With none, the result is stdout. */
+  readonly outputs: readonly Output[];
+  readonly okCodes: readonly number[];
+}
+
+export interface SourceSpec extends Base {
+  readonly kind: "file" | "dir" | "glob";
+  readonly path: string;
+  readonly allowEmpty: boolean;
+}
+
+export interface SheetSpec extends Base {
+  readonly kind: "sheet";
+  readonly schema: StandardSchemaV1 | undefined;
+}
+
+export interface ParamSpec extends Base {
+  readonly kind: "param";
+  readonly name: string;
+  readonly fallback: unknown;
+}
+
+export interface ConstantSpec extends Base {
+  readonly kind: "constant";
+  readonly value: unknown;
+}
+
+export interface AllSpec extends Base {
+  readonly kind: "all";
+  /** One for each of `inputs` when the result is a record. */
+  readonly keys: readonly string[] | undefined;
+}
+
+export interface MapSpec extends Base {
+  readonly kind: "map";
+  readonly fn: (value: unknown) => unknown;
+}
+
+export interface ExpandSpec extends Base {
+  readonly kind: "flatMap" | "each";
+  readonly fn: (value: unknown, index: number) => unknown;
+  readonly label: ((item: unknown, index: number) => string | number) | undefined;
+}
+
+export interface PickSpec extends Base {
+  readonly kind: "pick";
+  readonly key: string;
+}
+
+export interface AsFileSpec extends Base {
+  readonly kind: "asFile";
+}
+
+export function isTask(spec: Spec): spec is TaskSpec {
+  return spec.kind === "function" || spec.kind === "command";
+}
