@@ -1,0 +1,148 @@
+import { createRequire } from "node:module";
+import { types } from "node:util";
+import { digestBytes } from "../digest.ts";
+import { type Binding, bind, ownDescriptor, spell } from "./bindings.ts";
+import { type Description, type Fact, unseen } from "./facts.ts";
+import { type Closure, closureOf, privateFieldsOf, type Scope, slotsOf } from "./inspector.ts";
+import { isObject } from "./merkle.ts";
+import { type Modules, packageFact } from "./modules.ts";
+import { addProperties, classOrPrototype, fieldOwners } from "./objects.ts";
+import { originOf, type Package, packageOf } from "./origin.ts";
+import type { Project } from "./project.ts";
+import type { SharedState } from "./shared-state.ts";
+import { functionSyntax, isNative, sourceOf } from "./syntax.ts";
+
+const OF_EVERY_FUNCTION = new Set<PropertyKey>(["length", "name", "prototype", "arguments", "caller"]);
+/** A scope of a package with more variables than this is the body of the library, not the arguments of one call. */
+const LARGEST_CALL_SCOPE = 32;
+
+export function nameOf(fn: object): string {
+  const name: unknown = ownDescriptor(fn, "name")?.value;
+  return typeof name === "string" ? name : "";
+}
+
+/** Describes functions, each according to whose code it is. */
+export class Functions {
+  readonly #project: Project;
+  readonly #modules: Modules;
+  readonly #state: SharedState;
+  #exported: WeakMap<object, string> | undefined;
+
+  constructor(project: Project, modules: Modules, state: SharedState) {
+    this.#project = project;
+    this.#modules = modules;
+    this.#state = state;
+  }
+
+  describe(fn: object): Description {
+    const source = sourceOf(fn);
+    const closure = isNative(source) ? undefined : closureOf(fn);
+    if (!closure) return this.#native(fn);
+    const origin = originOf(closure.script);
+    switch (origin.kind) {
+      case "user":
+        return this.#users(fn, source, closure, origin.file);
+      case "package":
+        return this.#packaged(fn, source, closure, origin.package);
+      case "headrace":
+        return { items: ["headrace", nameOf(fn)], facts: [{ kind: "api", name: nameOf(fn) }] };
+      case "node":
+        return madeByNode(fn, source, closure);
+    }
+  }
+
+  #users(fn: object, source: string, { scopes }: Closure, file: string | undefined): Description {
+    const syntax = functionSyntax(source);
+    const where = file === undefined ? "" : ` in ${this.#project.nameOf(file)}`;
+    const name = `${nameOf(fn) || "a function"}${where}`;
+    const digest = syntax?.digest ?? digestBytes(source);
+    const items: unknown[] = ["function", digest, nameOf(fn)];
+    const facts: Fact[] = [{ kind: "code", name, digest }];
+    if (file !== undefined) facts.push({ kind: "file", path: file });
+    if (!syntax) return { items, facts: [...facts, { kind: "unseen", what: `the syntax of ${name}` }] };
+
+    for (const [reference, binding] of this.#state.bindingsOf(fn, source, syntax, scopes)) {
+      items.push(...itemsOf(binding));
+      if (binding.kind === "env") facts.push({ kind: "env", name: binding.name });
+      if (binding.kind === "global" && binding.name === "eval") facts.push({ kind: "unseen", what: `eval in ${name}` });
+      if (binding.kind === "value") {
+        const spelt = spell(reference);
+        facts.push({ kind: "value", name: spelt.join(".") + where, variable: spelt[0] ?? "", value: binding.value });
+      }
+    }
+    for (const what of syntax.imports) items.push(this.#modules.imported(what, file));
+    if (syntax.borrowsThis && fieldOwners.has(fn)) items.push(fieldOwners.get(fn));
+    else if (syntax.borrowsThis) facts.push({ kind: "unseen", what: `the "this" of ${name}` });
+    addMembers(items, fn);
+    if (source.startsWith("class") && source.includes("#")) items.push(...privateFieldsOf(fn));
+    return { items, facts };
+  }
+
+  /**
+   * A package's code is covered by its version. But a function that it made for the user, as `memoize(fn)` does,
+   * also holds what it was made from.
+   */
+  #packaged(fn: object, source: string, { scopes }: Closure, from: Package): Description {
+    const items: unknown[] = ["package", from.name, from.version, digestBytes(source), nameOf(fn)];
+    const madeIn = scopes.filter(isCallScope);
+    if (madeIn.length > 0 && packageOf(this.#exporter(fn) ?? "")?.name !== from.name) {
+      for (const reference of functionSyntax(source)?.references ?? []) {
+        const scope = scopes.find(({ object }) => Object.hasOwn(object, reference.name));
+        const binding = scope && madeIn.includes(scope) ? bind(reference, scopes) : undefined;
+        if (binding?.kind === "value" && binding.value !== process.env) items.push(reference.key, binding.value);
+      }
+      addProperties(items, fn, (key) => OF_EVERY_FUNCTION.has(key));
+    }
+    return { items, facts: [packageFact(from)] };
+  }
+
+  #native(fn: object): Description {
+    const bound = slotsOf(fn, "TargetFunction", "BoundThis", "BoundArgs");
+    if (bound[0]) return { items: ["bound", bound[0], bound[1], Array.from(bound[2] as ArrayLike<unknown>)] };
+    const from = packageOf(this.#exporter(fn) ?? "");
+    if (!from) return unseen(`the native function ${nameOf(fn)}`.trim());
+    return { items: ["package", from.name, from.version, nameOf(fn)], facts: [packageFact(from)] };
+  }
+
+  /** The CommonJS file of a package that exports a function. Such a module's top level looks like any other call. */
+  #exporter(fn: object): string | undefined {
+    if (!this.#exported) {
+      this.#exported = new WeakMap();
+      for (const [file, module] of Object.entries(createRequire(import.meta.url).cache)) {
+        const exports: unknown = file.includes("/node_modules/") ? module?.exports : undefined;
+        if (!isObject(exports) || types.isProxy(exports)) continue;
+        const members = Object.keys(exports).map((key): unknown => ownDescriptor(exports, key)?.value);
+        for (const value of [exports, ...members]) if (typeof value === "function") this.#exported.set(value, file);
+      }
+    }
+    return this.#exported.get(fn);
+  }
+}
+
+function isCallScope({ description, object }: Scope): boolean {
+  return description !== "Module" && description !== "Script" && Object.keys(object).length <= LARGEST_CALL_SCOPE;
+}
+
+function itemsOf(binding: Binding): unknown[] {
+  return [binding.kind, binding.kind === "value" ? binding.value : binding.name];
+}
+
+/** Static members, methods and the parent class. They can be added after the source was written, as a mixin's are. */
+function addMembers(items: unknown[], fn: object): void {
+  items.push(Object.getPrototypeOf(fn));
+  addProperties(items, fn, (key) => OF_EVERY_FUNCTION.has(key));
+  const prototype: unknown = ownDescriptor(fn, "prototype")?.value;
+  if (!isObject(prototype) || types.isProxy(prototype) || types.isGeneratorFunction(fn)) return;
+  items.push(classOrPrototype(Object.getPrototypeOf(prototype)));
+  addProperties(items, prototype, (key) => key === "constructor");
+}
+
+/** Node's code differs from one version to the next, so only what it wraps counts, as with `promisify(fn)`. */
+function madeByNode(fn: object, source: string, { scopes }: Closure): Description {
+  const wrapped = Object.values(scopes.length > 1 ? (scopes[0]?.object ?? {}) : {}).filter(
+    (value) => typeof value === "function" && value !== fn,
+  );
+  const isClass = source.startsWith("class") || /^[A-Z]/.test(nameOf(fn));
+  if (isClass || nameOf(fn) === "require") return unseen(`Node's ${nameOf(fn)}`);
+  return { items: ["node", nameOf(fn), ...wrapped] };
+}

@@ -1,0 +1,147 @@
+import { existsSync, readFileSync, realpathSync, statSync } from "node:fs";
+import { createRequire, isBuiltin } from "node:module";
+import { dirname, join, resolve } from "node:path";
+import { fileURLToPath } from "node:url";
+import { findModule } from "../../text/module-path.ts";
+import { isTypeScript, transpile } from "../../text/typescript.ts";
+import { type Digest, digestBytes, digestOf } from "../digest.ts";
+import { type Description, type Fact, unseen } from "./facts.ts";
+import { type Package, packageOf } from "./origin.ts";
+import type { Project } from "./project.ts";
+import type { Import } from "./references.ts";
+import { moduleSyntax, type Syntax } from "./syntax.ts";
+
+const CODE = /\.[cm]?[jt]s$/;
+/** A larger file is data for a step, not a table that a module reads as it loads. */
+const LARGEST_TABLE = 64 << 20;
+
+export function packageFact({ name, version }: Package): Fact {
+  return { kind: "code", name: `package ${name}`, digest: digestOf("version", version) };
+}
+
+function* ancestors(path: string): Generator<string> {
+  for (let folder = path; folder !== dirname(folder); ) {
+    folder = dirname(folder);
+    yield folder;
+  }
+}
+
+function codeFiles(pattern: string, cwd: string): string[] {
+  const { globSync } = createRequire(import.meta.url)("tinyglobby") as typeof import("tinyglobby");
+  const files = globSync(pattern, { cwd, absolute: true, ignore: ["**/node_modules/**", "**/*.d.ts"] });
+  return files.filter((file) => CODE.test(file) || file.endsWith(".json")).sort();
+}
+
+/** Modules that are not loaded yet have no values to read, so each counts whole, from its file, with its imports. */
+export class Modules {
+  readonly #project: Project;
+  readonly #tokens = new Map<string, object>();
+  readonly #describers = new WeakMap<object, () => Description>();
+  readonly #parsed = new Map<string, { digest: Digest; syntax: Syntax | undefined }>();
+
+  constructor(project: Project) {
+    this.#project = project;
+  }
+
+  /** Describes an object that {@link imported} gave. */
+  describe(token: object): Description | undefined {
+    return this.#describers.get(token)?.();
+  }
+
+  #token(id: string, describe: () => Description): object {
+    const token = this.#tokens.get(id) ?? {};
+    this.#tokens.set(id, token);
+    this.#describers.set(token, describe);
+    return token;
+  }
+
+  /** An object that stands for what an import in the file `from` loads. */
+  imported(what: Import, from: string | undefined): object {
+    return this.#token(JSON.stringify([what, from]), () => {
+      if (what === "computed") return unseen("a module whose name is computed");
+      const base = from ?? join(this.#project.root, "unknown");
+      if ("pattern" in what) return this.#files(codeFiles(what.pattern, dirname(base)));
+      return this.#resolve(what.specifier, base) ?? unseen(`the module "${what.specifier}"`);
+    });
+  }
+
+  #files(paths: readonly string[]): Description {
+    return { items: ["modules", ...paths.map((path) => this.#token(path, () => this.#describeFile(path)))] };
+  }
+
+  #resolve(specifier: string, from: string): Description | undefined {
+    if (isBuiltin(specifier) || /^headrace(\/|$)/.test(specifier)) return { items: ["built in"] };
+    if (/^(\.|\/|file:)/.test(specifier)) {
+      // Vitest rewrites a specifier to start from its root, which is some folder above, or from /@fs.
+      const path = specifier.startsWith("file:") ? fileURLToPath(specifier) : specifier.replace(/^\/@fs|\?.*/g, "");
+      const rooted = path.startsWith("/") ? [...ancestors(from)].map((folder) => join(folder, path)) : [];
+      const file = [resolve(dirname(from), path), ...rooted].map(findModule).find((found) => found !== undefined);
+      return file === undefined ? undefined : this.#located(realpathSync(file), () => [realpathSync(file)]);
+    }
+    const name = /^(@[^/]+\/)?[^/]+/.exec(specifier)?.[0] ?? "";
+    const folder = [...ancestors(from)].map((above) => join(above, "node_modules", name)).find(existsSync);
+    return folder === undefined
+      ? undefined
+      : this.#located(realpathSync(folder), () => codeFiles("**", realpathSync(folder)));
+  }
+
+  #located(path: string, files: () => string[]): Description {
+    const installed = packageOf(path);
+    if (!installed) return this.#files(files());
+    return { items: ["package", installed.name, installed.version], facts: [packageFact(installed)] };
+  }
+
+  #parse(path: string): { digest: Digest; syntax: Syntax | undefined } {
+    let parsed = this.#parsed.get(path);
+    if (!parsed) {
+      const bytes = readFileSync(path);
+      const syntax = CODE.test(path) ? syntaxOfFile(path, bytes.toString()) : undefined;
+      parsed = { digest: syntax?.digest ?? digestBytes(bytes), syntax };
+      this.#parsed.set(path, parsed);
+    }
+    return parsed;
+  }
+
+  /** The digest of all that a file says, without its comments and layout. */
+  digestOfFile(path: string): Digest {
+    return existsSync(path) ? this.#parse(path).digest : digestOf("no file");
+  }
+
+  #describeFile(path: string): Description {
+    const modified = statSync(path).mtimeMs;
+    const { digest, syntax } = this.#parse(path);
+    const items: unknown[] = ["module", digest];
+    const facts: Fact[] = [
+      { kind: "code", name: this.#project.nameOf(path), digest },
+      { kind: "unloaded", path, modified },
+    ];
+    for (const what of syntax?.imports ?? []) items.push(this.imported(what, path));
+    for (const { name, path: members } of syntax?.references ?? []) {
+      if (name !== "process" || members[0] !== "env") continue;
+      if (members[1] === undefined) items.push(process.env);
+      else facts.push({ kind: "env", name: members[1] });
+    }
+    // A string that names a file may be a table that the module reads as it loads.
+    const named = (syntax?.loadTimeStrings ?? []).flatMap((text) => [resolve(dirname(path), text), resolve(text)]);
+    items.push(...this.#files([...new Set(named)].filter(isTable)).items);
+    return { items, facts };
+  }
+}
+
+function syntaxOfFile(path: string, text: string): Syntax | undefined {
+  try {
+    return moduleSyntax(isTypeScript(path) ? transpile(path, text).code : text);
+  } catch {
+    // The step will report the fault if it does load the file.
+    return undefined;
+  }
+}
+
+function isTable(path: string): boolean {
+  try {
+    const stats = statSync(path);
+    return stats.isFile() && stats.size <= LARGEST_TABLE;
+  } catch {
+    return false;
+  }
+}

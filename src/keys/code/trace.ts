@@ -1,0 +1,103 @@
+import { statSync } from "node:fs";
+import type { Step } from "../../steps/step.ts";
+import { UserError } from "../../text/errors.ts";
+import { abridge, type Digest, digestOf } from "../digest.ts";
+import type { StandIn } from "../identity.ts";
+import type { Fact } from "./facts.ts";
+import type { Vertex } from "./merkle.ts";
+import type { Tracker } from "./tracker.ts";
+
+type FactOf<Kind> = Extract<Fact, { kind: Kind }>;
+
+/** The pieces of a trace by name, each with a little of its digest, for saying later which of them changed. */
+export type Parts = Readonly<Record<string, string>>;
+
+/** All that a function or a value reaches. */
+export class Trace {
+  readonly digest: Digest;
+  readonly #vertex: Vertex<Fact> | undefined;
+  readonly #tracker: Tracker;
+  /** Parts that came from the environment or from widening, and so are not facts of the vertex. */
+  readonly #added: [name: string, digest: Digest][] = [];
+  /** What could not be seen into. */
+  readonly unseen: readonly string[];
+
+  constructor(tracker: Tracker, digest: Digest, vertex: Vertex<Fact> | undefined, passEnv: readonly string[]) {
+    this.#tracker = tracker;
+    this.#vertex = vertex;
+    const facts = this.#facts();
+    const of = <Kind extends Fact["kind"]>(kind: Kind): FactOf<Kind>[] => only(facts, kind);
+
+    for (const name of new Set(
+      of("env")
+        .map((fact) => fact.name)
+        .sort(),
+    )) {
+      if (!passEnv.includes(name)) this.#added.push([`env ${name}`, tracker.digestOfVariable(name)]);
+    }
+    this.unseen = [...new Set(of("unseen").map((fact) => fact.what))];
+    if (this.unseen.length > 0) {
+      // Whatever made the unseen value is most likely in one of the files that the rest of the code is in.
+      for (const path of new Set(of("file").map((fact) => fact.path))) {
+        const name = `code something in ${tracker.project.nameOf(path)}, which counts whole because of ${this.unseen[0]}`;
+        this.#added.push([name, tracker.modules.digestOfFile(path)]);
+      }
+    }
+    const added = this.#added.map(([, part]) => part);
+    this.digest = added.length === 0 ? digest : digestOf("trace", digest, added);
+  }
+
+  #facts(): Fact[] {
+    return this.#vertex?.bearsFacts ? this.#vertex.allFacts() : [];
+  }
+
+  /** The files, folders and streams among the values. */
+  handles(): StandIn[] {
+    return only(this.#facts(), "handle").map((fact) => fact.handle);
+  }
+
+  steps(): Step<unknown>[] {
+    return only(this.#facts(), "step").map((fact) => fact.step);
+  }
+
+  /** The user's files that the code is in. */
+  files(): string[] {
+    return this.#facts().flatMap((fact) => (fact.kind === "file" || fact.kind === "unloaded" ? [fact.path] : []));
+  }
+
+  reads(variables: ReadonlySet<string>): string | undefined {
+    return only(this.#facts(), "value").find((fact) => variables.has(fact.variable))?.variable;
+  }
+
+  calls(api: string): boolean {
+    return only(this.#facts(), "api").some((fact) => fact.name === api);
+  }
+
+  /** A module behind `import()` is hashed before it is loaded. If it was edited in between, the key is not its own. */
+  assertUnedited(): void {
+    for (const { path, modified } of only(this.#facts(), "unloaded")) {
+      if (statSync(path, { throwIfNoEntry: false })?.mtimeMs === modified) continue;
+      throw new UserError(`${this.#tracker.project.nameOf(path)} was edited during the run`, { hint: "Run again." });
+    }
+  }
+
+  parts(): Parts {
+    const digests = new Map<string, Set<Digest>>();
+    const add = (name: string, digest: Digest): unknown =>
+      digests.set(name, (digests.get(name) ?? new Set()).add(digest));
+    for (const fact of this.#facts()) {
+      if (fact.kind === "code") add(`code ${fact.name}`, fact.digest);
+      else if (fact.kind === "value") {
+        // A value that leads to code changes when that code does, so it is a cause only if nothing else is.
+        const kind = this.#tracker.leadsOn(fact.value) ? "link" : "value";
+        add(`${kind} ${fact.name}`, this.#tracker.digestOfValue(fact.value));
+      }
+    }
+    for (const [name, digest] of this.#added) add(name, digest);
+    return Object.fromEntries([...digests].map(([name, set]) => [name, abridge(digestOf("part", [...set].sort()))]));
+  }
+}
+
+function only<Kind extends Fact["kind"]>(facts: readonly Fact[], kind: Kind): FactOf<Kind>[] {
+  return facts.filter((fact): fact is FactOf<Kind> => fact.kind === kind);
+}
