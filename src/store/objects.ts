@@ -1,0 +1,126 @@
+import { randomBytes } from "node:crypto";
+import { existsSync, lstatSync, mkdirSync, renameSync, rmSync, utimesSync } from "node:fs";
+import { basename, dirname } from "node:path";
+import type { Digest } from "../keys/digest.ts";
+import type { FileDigests } from "../keys/file-digests.ts";
+import { SMALL_FILE } from "../keys/hash-file.ts";
+import { UserError } from "../text/errors.ts";
+import type { DiskBackend } from "./backends/disk.ts";
+import { safeName } from "./workspace.ts";
+
+/** Some bytes in the store. Their digest is in their path, so whoever writes a path writes the same bytes. */
+export interface StoredObject {
+  readonly path: string;
+  readonly digest: Digest;
+  readonly size: number;
+}
+
+/** A local file on its way into the store. */
+export interface Upload {
+  readonly file: string;
+  readonly executable: boolean;
+  /** The file is scratch, so it may be moved. */
+  readonly expendable: boolean;
+}
+
+/** Thrown when objects are missing or damaged. The engine answers it by computing them again. */
+export class Lost extends UserError {
+  readonly objects: readonly StoredObject[];
+
+  constructor(objects: readonly StoredObject[]) {
+    super(`${objects[0]?.path} is missing from the store`, { hint: "Run the pipeline again to compute it anew." });
+    this.objects = objects;
+  }
+}
+
+/** Waits for all, so that one {@link Lost} can name every missing object and they can be computed side by side. */
+export async function allFound<T>(tasks: Iterable<T | Promise<T>>): Promise<T[]> {
+  const values: T[] = [];
+  const lost: StoredObject[] = [];
+  const faults: unknown[] = [];
+  for (const outcome of await Promise.allSettled(tasks)) {
+    if (outcome.status === "fulfilled") values.push(outcome.value);
+    else if (outcome.reason instanceof Lost) for (const object of outcome.reason.objects) lost.push(object);
+    else faults.push(outcome.reason);
+  }
+  if (faults.length > 0) throw faults[0];
+  if (lost.length > 0) throw new Lost(lost);
+  return values;
+}
+
+/** `data/<name>.<digest><suffix>`, where the suffix is that of `fileName`, with one more before `.gz` and the like. */
+export function objectPath(name: string, digest: Digest, fileName: string): string {
+  const suffix = /(\.\w{1,10}(?=\.(gz|bz2|xz|zst)$))?\.\w{1,10}$/.exec(fileName)?.[0] ?? "";
+  return `data/${safeName(name)}.${digest}${suffix}`;
+}
+
+/** The bytes of results, as local files that have been checked against their digests. */
+export interface Objects {
+  put(object: StoredObject, upload: Upload): Promise<void>;
+  /** The path of a read-only file with the object's bytes. Throws {@link Lost} if there are none. */
+  locate(object: StoredObject): Promise<string>;
+  /** Throws {@link Lost} if the object is gone, as far as can be told without fetching it. */
+  confirm(object: StoredObject): Promise<void>;
+}
+
+/** Sets a new file's mtime back, so that even a write within the same tick of the clock will show. */
+export function backdate(file: string, now = Date.now()): void {
+  const then = now / 1000 - 3;
+  utimesSync(file, then, then);
+}
+
+/** Objects in a folder on this machine, which are used where they are. */
+export class DiskObjects implements Objects {
+  readonly #disk: DiskBackend;
+  readonly #digests: FileDigests;
+  readonly #warn: (message: string) => void;
+
+  constructor(disk: DiskBackend, digests: FileDigests, warn: (message: string) => void) {
+    this.#disk = disk;
+    this.#digests = digests;
+    this.#warn = warn;
+  }
+
+  async put(object: StoredObject, { file, executable, expendable }: Upload): Promise<void> {
+    const stats = expendable ? lstatSync(file) : undefined;
+    // A link leads to someone else's file, which must not be moved or made read-only.
+    const mine = stats?.isFile() === true && stats.nlink === 1;
+    const target = this.#disk.fileOf(object.path);
+    while (!(await this.#disk.createFrom(object.path, file, executable, mine))) {
+      if (await this.#isSound(object)) return;
+      if (existsSync(target))
+        throw new UserError(`cannot replace the damaged object ${target}`, { hint: "Delete it." });
+    }
+    if (!mine || object.size <= SMALL_FILE) return;
+    // The file was hashed a moment ago, and is too large to hash again on its first use.
+    const isSameFile = lstatSync(target, { throwIfNoEntry: false })?.ino === stats.ino;
+    if (!isSameFile) return;
+    rmSync(file);
+    backdate(target);
+    this.#digests.remember(target, object.digest);
+  }
+
+  async #isSound({ path, digest }: StoredObject): Promise<boolean> {
+    const file = this.#disk.fileOf(path);
+    if (await this.#digests.holds(file, digest)) return true;
+    if (!existsSync(file)) return false;
+    const aside = this.#disk.fileOf(`damaged/${basename(path)}.${randomBytes(4).toString("hex")}`);
+    try {
+      mkdirSync(dirname(aside), { recursive: true });
+      renameSync(file, aside);
+      this.#warn(`${file} did not match its digest, and was moved to ${aside}`);
+    } catch {
+      this.#warn(`${file} does not match its digest, and is not used`);
+    }
+    return false;
+  }
+
+  async locate(object: StoredObject): Promise<string> {
+    if (await this.#isSound(object)) return this.#disk.fileOf(object.path);
+    throw new Lost([object]);
+  }
+
+  async confirm(object: StoredObject): Promise<void> {
+    await this.locate(object);
+  }
+}

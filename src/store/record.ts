@@ -1,0 +1,154 @@
+import { type Digest, digestBytes, isDigest } from "../keys/digest.ts";
+import type { StoredObject } from "./objects.ts";
+
+export interface StoredFile {
+  readonly kind: "file";
+  readonly name: string;
+  readonly relativePath?: string | undefined;
+  readonly executable: boolean;
+  readonly object: StoredObject;
+}
+
+/** A folder lists its files here, so that a look-up learns its identity and its names without fetching anything. */
+export interface StoredDir {
+  readonly kind: "dir";
+  readonly name: string;
+  readonly relativePath?: string | undefined;
+  readonly files: readonly { readonly path: string; readonly executable: boolean; readonly object: StoredObject }[];
+  readonly empty: readonly string[];
+}
+
+/** One file of a folder, with its siblings. */
+interface StoredMember {
+  readonly kind: "member";
+  readonly dir: StoredDir;
+  readonly path: string;
+}
+
+export type StoredHandle = StoredFile | StoredDir | StoredMember;
+
+export type StoredResult =
+  | StoredHandle
+  | { readonly kind: "record"; readonly parts: readonly (readonly [key: string, part: StoredHandle])[] }
+  | {
+      readonly kind: "value";
+      readonly object: StoredObject;
+      readonly suffix: string;
+      readonly stream: boolean;
+      readonly handles: readonly StoredHandle[];
+      readonly parts?: readonly (readonly [key: string, identity: Digest])[] | undefined;
+    };
+
+/** One thing that a key was made of. */
+export interface Ingredient {
+  /** A kind and a name, such as `input books/a.txt`, `param limit` or `code tokenize in lib/text.ts`. */
+  readonly name: string;
+  /** A little of its digest, or for a param or a version its value. */
+  readonly state: string;
+  /** The same for the members of a list or a folder, unless there are very many. */
+  readonly items?: readonly (readonly [name: string, state: string])[];
+}
+
+/** What the store knows of one computation of one key. */
+export interface StepRecord {
+  readonly key: Digest;
+  readonly name: string;
+  readonly result: StoredResult;
+  readonly logs: { readonly stdout?: StoredObject; readonly stderr?: StoredObject };
+  /** For explanations only: no decision rests on it. */
+  readonly madeOf: readonly Ingredient[];
+  /** Why it was computed. */
+  readonly reason: string;
+  readonly run: string;
+  readonly user: string;
+  readonly host: string;
+  /** ISO 8601. */
+  readonly started: string;
+  /** In milliseconds. */
+  readonly duration: number;
+}
+
+function objectsOfHandle(handle: StoredHandle): StoredObject[] {
+  if (handle.kind === "file") return [handle.object];
+  return (handle.kind === "dir" ? handle : handle.dir).files.map(({ object }) => object);
+}
+
+export function objectsOf(result: StoredResult): StoredObject[] {
+  if (result.kind === "value") return [result.object, ...result.handles.flatMap(objectsOfHandle)];
+  return result.kind === "record" ? result.parts.flatMap(([, part]) => objectsOfHandle(part)) : objectsOfHandle(result);
+}
+
+/** A record is JSON whose last member, `check`, is the digest of all the text before it. */
+export function writeRecord(record: StepRecord): string {
+  const body = JSON.stringify(record).slice(0, -1);
+  return `${body},"check":"${digestBytes(body)}"}\n`;
+}
+
+const CHECK_LENGTH = ',"check":""}\n'.length + 64;
+
+/**
+ * Reads the record of `key`, or gives nothing if it is damaged. Anyone who shares the store may have written it, so
+ * every path in it is checked to stay below the folder that it will be joined to.
+ */
+export function readRecord(bytes: Buffer, key: Digest): StepRecord | undefined {
+  const check = bytes.toString("latin1", bytes.length - 67, bytes.length - 3);
+  if (digestBytes(bytes.subarray(0, -CHECK_LENGTH)) !== check) return undefined;
+  try {
+    const record = JSON.parse(bytes.toString()) as StepRecord;
+    const isSound =
+      record.key === key &&
+      [record.name, record.reason, record.run, record.user, record.host, record.started].every(isText) &&
+      Number.isFinite(record.duration) &&
+      record.madeOf.every(({ name, state, items = [] }) => [name, state, ...items.flat()].every(isText)) &&
+      Object.values(record.logs).every(isObject) &&
+      isResult(record.result);
+    return isSound ? record : undefined;
+  } catch {
+    // It is not JSON, or a list is not where a list should be.
+    return undefined;
+  }
+}
+
+function isText(value: unknown): value is string {
+  return typeof value === "string";
+}
+
+function isName(name: unknown): boolean {
+  return isText(name) && !/^\.{0,2}$|[/\0]/.test(name);
+}
+
+export function isInnerPath(path: unknown): boolean {
+  return isText(path) && path.split("/").every(isName);
+}
+
+function isObject({ path, digest, size }: StoredObject): boolean {
+  return (
+    isDigest(digest) && Number.isSafeInteger(size) && /^data\/\w[\w.-]*$/.test(path) && path.includes(`.${digest}`)
+  );
+}
+
+function isHandle(handle: StoredHandle): boolean {
+  if (handle.kind === "member") {
+    return (
+      handle.dir.kind === "dir" && isHandle(handle.dir) && handle.dir.files.some(({ path }) => path === handle.path)
+    );
+  }
+  if (!isName(handle.name) || !isText(handle.relativePath ?? "")) return false;
+  if (handle.kind === "file") return isObject(handle.object);
+  return (
+    handle.kind === "dir" &&
+    handle.empty.every(isInnerPath) &&
+    handle.files.every(({ path, object }) => isInnerPath(path) && isObject(object))
+  );
+}
+
+function isResult(result: StoredResult): boolean {
+  if (result.kind === "record") return result.parts.every(([key, part]) => isText(key) && isHandle(part));
+  if (result.kind !== "value") return isHandle(result);
+  return (
+    isObject(result.object) &&
+    isName(`value${result.suffix}`) &&
+    result.handles.every(isHandle) &&
+    (result.parts ?? []).every(([key, identity]) => isText(key) && isDigest(identity))
+  );
+}

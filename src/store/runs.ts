@@ -1,0 +1,51 @@
+import { randomBytes } from "node:crypto";
+import { type Backend, createText, listAll, readAll } from "./backend.ts";
+import type { RunRecord } from "./run-record.ts";
+
+/** A run as a listing shows it. */
+export interface RunEntry {
+  readonly id: string;
+  readonly pipeline: string;
+  readonly size: number;
+}
+
+/** `<pipeline id>-<UTC time>-<random>`: one listing by prefix finds a pipeline's runs, and their names sort by time. */
+export function newRunId(pipeline: string, started: Date): string {
+  return `${pipeline}-${started.toISOString().replace(/[-:.Z]/g, "")}-${randomBytes(2).toString("hex")}`;
+}
+
+/** The run records of a store. */
+export class Runs {
+  readonly #backend: Backend;
+
+  constructor(backend: Backend) {
+    this.#backend = backend;
+  }
+
+  async write(run: RunRecord): Promise<void> {
+    await createText(this.#backend, `runs/${run.id}.json`, `${JSON.stringify(run)}\n`);
+  }
+
+  /** Of one pipeline or of all, newest first. */
+  async list(pipeline = ""): Promise<RunEntry[]> {
+    const runs = (await listAll(this.#backend, `runs/${pipeline}`)).flatMap((entry) => {
+      const [, id, owner = "", time = ""] =
+        /^runs\/(([0-9a-f]+)-(\d{8}T\d{9})-[0-9a-f]+)\.json$/.exec(entry.path) ?? [];
+      return id === undefined ? [] : [{ id, pipeline: owner, time, size: entry.size }];
+    });
+    return runs.sort((a, b) => (a.time < b.time ? 1 : -1));
+  }
+
+  /** Gives nothing for a run that is gone or damaged. */
+  async read(id: string): Promise<RunRecord | undefined> {
+    const bytes = await readAll(this.#backend, `runs/${id}.json`);
+    try {
+      const run = JSON.parse(bytes?.toString() ?? "") as RunRecord;
+      const isSound =
+        run.id === id && typeof run.pipeline.name === "string" && run.nodes.every((node) => node.inputs.length >= 0);
+      return isSound ? run : undefined;
+    } catch {
+      return undefined;
+    }
+  }
+}

@@ -1,0 +1,149 @@
+import * as fs from "node:fs";
+import { dirname } from "node:path";
+import type { FileDigests } from "../keys/file-digests.ts";
+import { hashFile, SMALL_FILE } from "../keys/hash-file.ts";
+import { isAbsent } from "../text/errors.ts";
+import { limiter } from "../text/limiter.ts";
+import { type Bytes, isExecutable, isUnwritten, SourceBytes } from "./bytes.ts";
+import { walkFolder } from "./folder-walk.ts";
+import { type DirContents, FileHandle, type Handle } from "./handles.ts";
+import { allFound, backdate } from "./objects.ts";
+
+/** How many bytes of small files one stage copies before it links those too. */
+const COPY_BUDGET = 64 << 20;
+
+interface Placed {
+  readonly path: string;
+  readonly bytes: Bytes;
+  readonly stats: fs.Stats;
+  /** The file that it is a link to, if it is no copy. */
+  readonly original: string | undefined;
+}
+
+/** Bounds the fetches and open files of all stages together. */
+const whenFree = limiter(32);
+
+/**
+ * Lays files out under their own names for a step to read, and tells afterwards whether it wrote to any.
+ *
+ * A small file is copied. That costs about what a link does, and no step can harm the original, even as root. A large
+ * one gets a reflink, or else a hard link, which `find` and `tar` take for the file itself, or else a symbolic link.
+ */
+export class Stage {
+  readonly #root: string;
+  readonly #digests: FileDigests;
+  readonly #placed: Placed[] = [];
+  readonly #folders = new Set<string>();
+  /** The folders that must gain nothing. */
+  readonly #closed: [path: string, contents: DirContents][] = [];
+  readonly #now = Date.now();
+  #budget = COPY_BUDGET;
+
+  constructor(root: string, digests: FileDigests) {
+    this.#root = root;
+    this.#digests = digests;
+  }
+
+  /** Puts a file or folder at `path` below the root. With `open`, new files may be made in the folder. */
+  async add(path: string, handle: Handle, open = false): Promise<void> {
+    if (handle instanceof FileHandle) return whenFree(() => this.#place(path, handle.bytes));
+    const { contents } = handle;
+    if (!open) this.#closed.push([path, contents]);
+    for (const folder of ["", ...contents.empty]) this.#makeFolder(`${this.#root}/${path}/${folder}`);
+    await allFound(contents.entries.map((entry) => whenFree(() => this.#place(`${path}/${entry.path}`, entry.bytes))));
+  }
+
+  #makeFolder(folder: string): void {
+    if (!this.#folders.has(folder)) fs.mkdirSync(folder, { recursive: true });
+    this.#folders.add(folder);
+  }
+
+  async #place(path: string, bytes: Bytes): Promise<void> {
+    const target = `${this.#root}/${path}`;
+    const original = await bytes.locate();
+    this.#makeFolder(dirname(target));
+    try {
+      const linked = !(await this.#copy(original, target, bytes));
+      if (linked) this.#link(original, target);
+      this.#placed.push({ path, bytes, stats: fs.statSync(target), original: linked ? original : undefined });
+    } finally {
+      // The original may have changed or vanished since it was located.
+      await bytes.locate();
+    }
+  }
+
+  async #copy(original: string, target: string, { size, executable }: Bytes): Promise<boolean> {
+    const mode = executable ? 0o755 : 0o644;
+    if (size <= Math.min(SMALL_FILE, this.#budget)) {
+      this.#budget -= size;
+      fs.writeFileSync(target, fs.readFileSync(original), { mode });
+    } else {
+      // A link would have the wrong run bit if the same bytes were first stored with the other.
+      const canLink = isExecutable(fs.statSync(original)) === executable;
+      const { COPYFILE_FICLONE, COPYFILE_FICLONE_FORCE } = fs.constants;
+      try {
+        await fs.promises.copyFile(original, target, canLink ? COPYFILE_FICLONE_FORCE : COPYFILE_FICLONE);
+      } catch (error) {
+        if (canLink && !isAbsent(error)) return false;
+        throw error;
+      }
+      fs.chmodSync(target, mode);
+    }
+    backdate(target, this.#now);
+    return true;
+  }
+
+  #link(original: string, target: string): void {
+    const real = fs.realpathSync(original);
+    try {
+      this.#digests.relink(original, () => fs.linkSync(real, target));
+    } catch {
+      fs.symlinkSync(real, target);
+    }
+  }
+
+  /** The path of an input that is no longer as it was staged. Damaged originals are kept from all later steps. */
+  async changed(step: string): Promise<string | undefined> {
+    let first: string | undefined;
+    for (const placed of this.#placed) {
+      if (await this.#isIntact(placed)) continue;
+      first ??= placed.path;
+      const { original, bytes } = placed;
+      if (original === undefined) continue;
+      // A stored object is set aside by this check. The user's own file can only be marked.
+      const isSound = await bytes.confirm().then(
+        () => true,
+        () => false,
+      );
+      if (!isSound && bytes instanceof SourceBytes) this.#digests.spoil(original, step);
+    }
+    return first ?? this.#closed.find(([path, contents]) => this.#hasGrown(path, contents))?.[0];
+  }
+
+  async #isIntact({ path, bytes, stats, original }: Placed): Promise<boolean> {
+    const file = `${this.#root}/${path}`;
+    const now = fs.statSync(file, { throwIfNoEntry: false });
+    if (!now?.isFile() || now.size !== stats.size) return false;
+    if (isUnwritten(stats, now) && now.ctimeMs === stats.ctimeMs) return true;
+    // Other steps link the same original, which moves its ctime. The index keeps track of that.
+    const isShared = original !== undefined && fs.statSync(original, { throwIfNoEntry: false })?.ino === now.ino;
+    return isShared ? this.#digests.holds(original, bytes.digest) : (await hashFile(file, now.size)) === bytes.digest;
+  }
+
+  #hasGrown(path: string, { entries, empty }: DirContents): boolean {
+    try {
+      const found = walkFolder(`${this.#root}/${path}`);
+      return found.files.length !== entries.length || found.empty.length !== empty.length;
+    } catch {
+      return true;
+    }
+  }
+
+  /** Takes the links away in a manner that keeps their originals' digests known. */
+  unlink(): void {
+    for (const { path, original } of this.#placed.splice(0)) {
+      if (original === undefined) continue;
+      this.#digests.relink(original, () => fs.rmSync(`${this.#root}/${path}`, { force: true, recursive: true }));
+    }
+  }
+}

@@ -1,0 +1,120 @@
+import { randomBytes } from "node:crypto";
+import * as fs from "node:fs";
+import { hostname, tmpdir } from "node:os";
+import { join } from "node:path";
+import { digestBytes } from "../keys/digest.ts";
+import { FileDigests } from "../keys/file-digests.ts";
+import { codeOf, inPlainWords } from "../text/errors.ts";
+
+export const WORKSPACE_FOLDER = ".headrace";
+const FAILED_RUNS_KEPT = 3;
+
+const removedAtExit = new Set<string>();
+
+/** Removes a file or folder, even if a step left a folder in it that is closed to writing. */
+export function removeTree(path: string): void {
+  try {
+    fs.rmSync(path, { recursive: true, force: true });
+  } catch {
+    try {
+      fs.chmodSync(path, 0o700);
+      for (const entry of fs.readdirSync(path, { withFileTypes: true })) {
+        if (entry.isDirectory()) removeTree(join(path, entry.name));
+      }
+      fs.rmSync(path, { recursive: true, force: true });
+    } catch {
+      // It is scratch space: what cannot be removed only takes up room.
+    }
+  }
+}
+
+function isAlive(pid: number): boolean {
+  try {
+    return process.kill(pid, 0);
+  } catch (error) {
+    return codeOf(error) === "EPERM";
+  }
+}
+
+/** `.headrace` beside the pipeline, or a private folder under the system's temporary one if that cannot be written. */
+function chooseFolder(root: string): string {
+  const folder = join(root, WORKSPACE_FOLDER);
+  try {
+    if (fs.mkdirSync(folder, { recursive: true })) fs.writeFileSync(join(folder, ".gitignore"), "*\n");
+    fs.accessSync(folder, fs.constants.W_OK);
+    return folder;
+  } catch {
+    const fallback = join(tmpdir(), `headrace-${process.getuid?.()}-${digestBytes(root).slice(0, 16)}`);
+    fs.mkdirSync(fallback, { recursive: true, mode: 0o700 });
+    return fs.lstatSync(fallback).uid === process.getuid?.() ? fallback : fs.mkdtempSync(`${fallback}-`);
+  }
+}
+
+/** What a run keeps on this machine that is safe to lose: the stat index, downloads and scratch space. */
+export class Workspace {
+  readonly folder: string;
+  readonly digests: FileDigests;
+  #scratch: string | undefined;
+  #names = 0;
+
+  constructor(root: string) {
+    this.folder = chooseFolder(root);
+    this.digests = new FileDigests(root, join(this.folder, "index"));
+  }
+
+  /** A path that nothing has used, on the file system of the default store. It lasts until {@link clear}. */
+  scratchPath(): string {
+    this.#scratch ??= this.#makeScratch();
+    return `${this.#scratch}/${++this.#names}`;
+  }
+
+  #makeScratch(): string {
+    const parent = join(this.folder, "tmp");
+    const prefix = `${hostname()}-`;
+    const folder = join(parent, `${prefix}${process.pid}-${randomBytes(4).toString("hex")}`);
+    try {
+      fs.mkdirSync(folder, { recursive: true });
+    } catch (error) {
+      throw inPlainWords(error, `make a scratch folder in ${parent}`);
+    }
+    for (const name of fs.readdirSync(parent)) {
+      const pid = name.startsWith(prefix) ? /^(\d+)-[0-9a-f]{8}$/.exec(name.slice(prefix.length))?.[1] : undefined;
+      if (pid && !isAlive(Number(pid))) removeTree(join(parent, name));
+    }
+    if (!process.listeners("exit").includes(removeLeftovers)) process.on("exit", removeLeftovers);
+    removedAtExit.add(folder);
+    return folder;
+  }
+
+  /** Moves a failed step's scratch folder to where it outlasts the run, and returns that path. */
+  keep(folder: string, run: string, name: string): string {
+    const parent = join(this.folder, "failed");
+    if (fs.mkdirSync(join(parent, run), { recursive: true })) {
+      const age = (other: string): number => fs.statSync(join(parent, other), { throwIfNoEntry: false })?.mtimeMs ?? 0;
+      const runs = fs.readdirSync(parent).sort((a, b) => age(b) - age(a));
+      for (const old of runs.slice(FAILED_RUNS_KEPT)) if (old !== run) removeTree(join(parent, old));
+    }
+    const kept = join(parent, run, `${safeName(name)}-${++this.#names}`);
+    fs.renameSync(folder, kept);
+    return kept;
+  }
+
+  clear(): void {
+    if (this.#scratch === undefined) return;
+    removeTree(this.#scratch);
+    removedAtExit.delete(this.#scratch);
+    this.#scratch = undefined;
+  }
+}
+
+function removeLeftovers(): void {
+  for (const folder of removedAtExit) removeTree(folder);
+}
+
+/** Text as a part of a name that any file system and any URL can hold. */
+export function safeName(text: string): string {
+  return text
+    .replace(/[^\w.-]+/g, "_")
+    .replace(/^[.-]/, "_")
+    .slice(0, 80);
+}
