@@ -1,0 +1,140 @@
+import { INPUT_FOLDER } from "../steps/command.ts";
+import { isAsyncIterable } from "../steps/format.ts";
+import type { CommandSpec, Word } from "../steps/spec.ts";
+import { FileHandle, type Handle, isHandle } from "../store/handles.ts";
+import { kindOf, UserError } from "../text/errors.ts";
+import { fillScript, type Quoting } from "../text/shell-fill.ts";
+import { shellQuote } from "../text/shell-quote.ts";
+
+/** A file or folder to stage. It is `open` if it is there only as the siblings of a file. */
+interface Staged {
+  readonly handle: Handle;
+  open: boolean;
+}
+
+/**
+ * Turns a command's words into text, and decides where its inputs go. An input is staged as `_in<n>/<name>`, where
+ * `n` counts the different inputs with that name. So paths are the same on every machine, and a file and its index
+ * land side by side. A command may print these paths, which makes the rule part of the key format.
+ */
+export class CommandLine {
+  readonly staged = new Map<string, Staged>();
+  /** The text of each `listOf`, by path. */
+  readonly lists = new Map<string, string>();
+  readonly #values: readonly unknown[];
+  readonly #paths = new Map<string, string>();
+  readonly #uses = new Map<string, number>();
+
+  /** `values` has one for each of the command's inputs. */
+  constructor(values: readonly unknown[]) {
+    this.#values = values;
+  }
+
+  #freshPath(name: string): string {
+    // Some file systems ignore case, and how an accent is composed.
+    const folded = name.normalize("NFC").toLowerCase();
+    const count = (this.#uses.get(folded) ?? 0) + 1;
+    this.#uses.set(folded, count);
+    return `${INPUT_FOLDER}${count}/${name}`;
+  }
+
+  #pathOf(handle: Handle, open = false): string {
+    if (handle instanceof FileHandle && handle.siblings) {
+      return `${this.#pathOf(handle.siblings.dir, true)}/${handle.siblings.path}`;
+    }
+    const { content } = handle.identity;
+    const path = this.#paths.get(content) ?? this.#freshPath(handle.name);
+    this.#paths.set(content, path);
+    this.staged.set(path, { handle, open: open && (this.staged.get(path)?.open ?? true) });
+    return path;
+  }
+
+  #textsOfValue(value: unknown): string[] {
+    if (Array.isArray(value)) return value.flatMap((item) => this.#textsOfValue(item));
+    if (isHandle(value)) return [this.#pathOf(value)];
+    if (typeof value === "number") return [String(value)];
+    if (typeof value === "string" && !value.includes("\0")) return [value];
+    const kind =
+      typeof value === "string" ? "text with a NUL in it" : isAsyncIterable(value) ? "a stream" : kindOf(value);
+    throw new UserError(`a command line cannot hold ${kind}`, {
+      hint: "Give it a string, a number, a File, a Dir or a list of them, through pick(), map() or asFile().",
+    });
+  }
+
+  texts(words: readonly Word[]): string[] {
+    return words.flatMap((word) => {
+      if (typeof word === "string") return this.#textsOfValue(word);
+      return "input" in word ? this.#textsOfValue(this.#values[word.input]) : [this.#list(word.list)];
+    });
+  }
+
+  #list(words: readonly Word[]): string {
+    const lines = this.texts(words);
+    const broken = lines.find((line) => line.includes("\n"));
+    if (broken !== undefined) {
+      throw new UserError(`listOf cannot hold ${JSON.stringify(broken)}, which has a line end in it`, {
+        hint: "Rename it.",
+      });
+    }
+    return this.#textFile("list.txt", lines.map((line) => `${line}\n`).join(""));
+  }
+
+  #textFile(name: string, text: string): string {
+    const path = this.#freshPath(name);
+    this.lists.set(path, text);
+    return path;
+  }
+
+  /** The path of the file to read standard input from. */
+  stdin(word: Word): string {
+    const value = typeof word === "object" && "input" in word ? this.#values[word.input] : word;
+    if (typeof value === "string") return this.#textFile("stdin", value);
+    if (value instanceof FileHandle || value === word) return this.texts([word])[0] ?? "";
+    throw new UserError(`stdin must be a File or text, but is ${kindOf(value)}`);
+  }
+}
+
+const REFERENCES: Readonly<Record<Exclude<Quoting, "arithmetic">, (variable: string) => string>> = {
+  bare: (variable) => `"\${${variable}}"`,
+  double: (variable) => `\${${variable}}`,
+  single: (variable) => `'"\${${variable}}"'`,
+  ansi: (variable) => `'"\${${variable}}"$'`,
+};
+
+/**
+ * Values are set as variables first, and the script refers to those. Bash never parses what a variable holds, so a
+ * value stays data even where the scanner misjudges the quoting. All of it shares the script's first line, so that
+ * bash's line numbers are the user's.
+ */
+export function bashScript(pieces: readonly string[], gaps: readonly (readonly string[])[]): string {
+  const settings = ["set -euo pipefail"];
+  const body = fillScript(pieces, (gap, quoting) => {
+    const references = (gaps[gap] ?? []).map((text) => {
+      if (quoting === "arithmetic") return wholeNumber(text);
+      const variable = `_hr${settings.length}`;
+      settings.push(`${variable}=${shellQuote(text)}`);
+      return REFERENCES[quoting](variable);
+    });
+    return references.join(" ");
+  });
+  return `${settings.join("; ")}; ${body}`;
+}
+
+/** Bash evaluates text in arithmetic, command substitutions and all. */
+function wholeNumber(text: string): string {
+  if (/^-?\d+$/.test(text)) return text;
+  throw new UserError(
+    `bash would evaluate ${JSON.stringify(text.slice(0, 60))} as arithmetic, where only a whole number is data`,
+  );
+}
+
+const LONGEST_SHOWN = 2000;
+
+/** The command as a person would type it. */
+export function showCommand({ script }: CommandSpec, gaps: readonly (readonly string[])[]): string {
+  const words = gaps.map((texts) => texts.map(shellQuote).join(" "));
+  const text = script ? script.map((piece, i) => piece + (words[i] ?? "")).join("") : words.join(" ");
+  const indent = /\n([ \t]*)\S/.exec(text)?.[1] ?? "";
+  const shown = text.replaceAll(`\n${indent}`, "\n").trim();
+  return shown.length > LONGEST_SHOWN ? `${shown.slice(0, LONGEST_SHOWN)}…` : shown;
+}

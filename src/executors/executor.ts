@@ -1,0 +1,39 @@
+/** What a step asks for. */
+export interface Needs {
+  readonly cpus: number;
+  /** In bytes. */
+  readonly memory: number;
+}
+
+/** A process to start. Its streams are files, so that it can run anywhere that sees the same disk. */
+export interface Launch {
+  readonly argv: readonly string[];
+  readonly cwd: string;
+  readonly env: Readonly<Record<string, string>>;
+  readonly stdin: string | undefined;
+  readonly stdout: string;
+  readonly stderr: string;
+}
+
+export interface Exit {
+  /** Set if the process ended by itself. */
+  readonly code: number | null;
+  readonly signal: string | null;
+  /** It left idle processes behind, which were ended. */
+  readonly leftovers: boolean;
+}
+
+/** Gives back the room that was reserved. */
+export type Release = () => void;
+
+/** Where steps run. */
+export interface Executor {
+  /** The most that one step can have. */
+  readonly capacity: Needs;
+  /** Waits until there is room. A higher priority goes first. */
+  reserve(needs: Needs, priority: number): Promise<Release>;
+  /** Runs a process to its end. When `signal` fires, it and all its descendants are ended before this rejects. */
+  run(launch: Launch, signal: AbortSignal): Promise<Exit>;
+  /** Ends whatever is left of what it started. */
+  close(): Promise<void>;
+}

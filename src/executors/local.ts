@@ -1,0 +1,120 @@
+import { type ChildProcess, spawn } from "node:child_process";
+import { randomBytes } from "node:crypto";
+import { once } from "node:events";
+import { closeSync, openSync } from "node:fs";
+import { availableParallelism, totalmem } from "node:os";
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Executor, Exit, Launch, Needs, Release } from "./executor.ts";
+import { endFamily, type Family, MARK, membersOf } from "./process-tree.ts";
+import { Slots } from "./slots.ts";
+import { Watchdog } from "./watchdog.ts";
+
+/** How long the processes that a command left behind must do nothing before they count as idle. */
+const IDLE = 1000;
+
+export interface LocalOptions {
+  readonly cpus?: number | undefined;
+  /** The whole process is this run's, so what function steps start is marked and ended too. */
+  readonly ownsProcess?: boolean | undefined;
+}
+
+/** Runs steps on this machine. Each process leads a session of its own. */
+export class LocalExecutor implements Executor {
+  readonly capacity: Needs;
+  readonly #slots: Slots;
+  readonly #mark = `${randomBytes(8).toString("hex")}.`;
+  readonly #ownsProcess: boolean;
+  #watchdog: Watchdog | undefined;
+  #launches = 0;
+
+  constructor({ cpus = availableParallelism(), ownsProcess = false }: LocalOptions) {
+    this.capacity = { cpus, memory: Math.min(totalmem(), process.constrainedMemory() || Number.POSITIVE_INFINITY) };
+    this.#slots = new Slots(this.capacity);
+    this.#ownsProcess = ownsProcess;
+  }
+
+  reserve(needs: Needs, priority: number): Promise<Release> {
+    if (this.#ownsProcess && !this.#watchdog) {
+      this.#watchdog = new Watchdog(this.#mark);
+      process.env[MARK] = this.#mark;
+    }
+    return this.#slots.reserve(needs, priority);
+  }
+
+  async run(launch: Launch, signal: AbortSignal): Promise<Exit> {
+    signal.throwIfAborted();
+    this.#watchdog ??= new Watchdog(this.#mark);
+    const mark = `${this.#mark}${++this.#launches}.`;
+    const child = start(launch, mark);
+    const exited = once(child, "exit") as Promise<[number | null, string | null]>;
+    const { pid } = child;
+    if (pid === undefined) return exited as Promise<never>;
+
+    const family = { mark, leaders: [pid] };
+    let ending: Promise<void> | undefined;
+    const end = (): void => {
+      ending = endFamily(family);
+    };
+    this.#watchdog.watch(pid);
+    signal.addEventListener("abort", end);
+    try {
+      const [code, killedBy] = await exited;
+      const leftovers = !signal.aborted && hasMembers(pid) && (await outlast(family, signal));
+      signal.throwIfAborted();
+      return { code, signal: killedBy, leftovers };
+    } finally {
+      signal.removeEventListener("abort", end);
+      await ending;
+      this.#watchdog.forget(pid);
+    }
+  }
+
+  async close(): Promise<void> {
+    if (!this.#watchdog) return;
+    await endFamily({ mark: this.#mark, leaders: [] });
+    this.#watchdog.dismiss();
+    if (this.#ownsProcess) delete process.env[MARK];
+  }
+}
+
+function start({ argv: [program = "", ...args], cwd, env, stdin, stdout, stderr }: Launch, mark: string): ChildProcess {
+  const opened: number[] = [];
+  try {
+    for (const [path, flags] of [
+      [stdin ?? "/dev/null", "r"],
+      [stdout, "a"],
+      [stderr, "a"],
+    ] as const) {
+      opened.push(openSync(path, flags));
+    }
+    return spawn(program, args, { cwd, env: { ...env, [MARK]: mark }, detached: true, stdio: opened });
+  } finally {
+    for (const fd of opened) closeSync(fd);
+  }
+}
+
+function hasMembers(group: number): boolean {
+  try {
+    return process.kill(-group, 0);
+  } catch {
+    return false;
+  }
+}
+
+/**
+ * Bash does not wait for `>(gzip > out.gz)`, so what a command left behind may still be writing its output. This
+ * waits while any of it works. Then it ends the rest, and says whether there was any.
+ */
+async function outlast(family: Family, signal: AbortSignal): Promise<boolean> {
+  let seen = "";
+  for (let activeAt = Date.now(); Date.now() - activeAt < IDLE && !signal.aborted; await sleep(20)) {
+    const members = membersOf(family);
+    if (members.length === 0) return false;
+    // A process counts from its second sighting, or a loop of short sleeps would look busy for ever.
+    const working = members.some(({ pid, cpu }) => seen.includes(`(${pid}:`) && !seen.includes(`(${pid}:${cpu})`));
+    if (working || members.some(({ state }) => state.startsWith("D"))) activeAt = Date.now();
+    seen = members.map(({ pid, cpu }) => `(${pid}:${cpu})`).join("");
+  }
+  await endFamily(family);
+  return true;
+}
