@@ -1,0 +1,17 @@
+import { isTask } from "../steps/spec.ts";
+import { listed } from "../text/suggest.ts";
+import type { Node } from "./graph.ts";
+
+/** The warning for a node whose key rests on something that code identity could not see into. */
+export function blindSpotOf({ spec, code, format }: Node): string | undefined {
+  // A callback is in no key: the steps that it builds are.
+  if (spec.kind === "each" || spec.kind === "flatMap" || (isTask(spec) && !spec.settings.trackCode)) return undefined;
+  const unseen = [...(code?.unseen ?? []), ...(format?.unseen ?? [])];
+  if (spec.kind !== "constant" && code?.steps().length) unseen.push("a step that is not among its inputs");
+  if (unseen.length === 0) return undefined;
+  const subject = isTask(spec) ? spec.name : spec.kind === "map" ? `the map at ${spec.site?.place}` : "an input";
+  return (
+    `${subject} depends on ${listed(unseen, 3)}, which cannot be seen into, so a change there may not rerun it. ` +
+    "Pass what matters through inputs, or manage the step with version and trackCode: false."
+  );
+}

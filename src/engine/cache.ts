@@ -1,0 +1,275 @@
+import { rmSync, writeFileSync } from "node:fs";
+import type { Logs, Yield } from "../executors/attempt.ts";
+import { type Digest, digestBytes } from "../keys/digest.ts";
+import { plainIdentity } from "../keys/identity.ts";
+import { ScratchBytes } from "../store/bytes.ts";
+import { decodeValue, valueIdentity } from "../store/formats/codec.ts";
+import type { Handle } from "../store/handles.ts";
+import { allFound, Lost, type StoredObject } from "../store/objects.ts";
+import type { Product } from "../store/product.ts";
+import { objectsOf, type StepRecord } from "../store/record.ts";
+import type { Latest } from "../store/records.ts";
+import { reviveResult, Shipment } from "../store/results.ts";
+import type { Outcome } from "../store/run-record.ts";
+import type { Node } from "./graph.ts";
+import type { Progress } from "./progress.ts";
+import type { Reasons } from "./reasons.ts";
+import { Blocked, group, inheriting, knownHandle, type Result } from "./result.ts";
+import type { Runner, Timing } from "./runner.ts";
+import type { Session } from "./session.ts";
+import type { Keyed, Task } from "./step-key.ts";
+import { once } from "./values.ts";
+
+const MOST_RECOVERIES = 5;
+export const MISSING = "result missing from the store";
+
+/** Why a step is computed, which decides whose result counts when two runs race. */
+type Motive = "miss" | "forced" | "refresh" | "lost";
+
+type Found = Latest & { readonly record: StepRecord };
+
+/** A step to compute. `seen` is the latest record of its key that was known when that was decided. */
+interface Order {
+  readonly task: Task;
+  readonly keyed: Keyed;
+  readonly seen: Latest;
+  readonly motive: Motive;
+  readonly reason: string;
+}
+
+interface Entry {
+  readonly task: Task;
+  readonly keyed: Keyed;
+  found: Found;
+  recomputing?: Promise<void> | undefined;
+}
+
+function sameResult(a: Pick<StepRecord, "result">, b: Pick<StepRecord, "result">): boolean {
+  return JSON.stringify(a.result) === JSON.stringify(b.result);
+}
+
+/** Decides what is needed: it looks stored steps up, has those run that must, and records what they made. */
+export class Cache {
+  readonly #session: Session;
+  readonly #progress: Progress;
+  readonly #runner: Runner;
+  readonly #reasons: Reasons;
+  /** By object path. The first step to give an object is upstream of, or apart from, any other that gives it. */
+  readonly #producers = new Map<string, Entry>();
+
+  constructor(session: Session, progress: Progress, runner: Runner, reasons: Reasons) {
+    this.#session = session;
+    this.#progress = progress;
+    this.#runner = runner;
+    this.#reasons = reasons;
+  }
+
+  producerOf(object: StoredObject | undefined): Task | undefined {
+    return object && this.#producers.get(object.path)?.task;
+  }
+
+  #mayRun({ spec, frame }: Task): boolean {
+    return this.#session.only.isEmpty || this.#session.only.has(spec.name, frame?.label);
+  }
+
+  async resolve(task: Task, keyed: Keyed): Promise<Result> {
+    const { store, force, ran } = this.#session;
+    const { name, settings } = task.spec;
+    const latest = await store.records.latest(keyed.key);
+    const earlier = ran.get(keyed.key);
+    let motive: Motive | undefined = latest.record ? undefined : "miss";
+    if (!earlier && this.#mayRun(task)) {
+      if (settings.cache === "refresh") motive = "refresh";
+      else if (force.has(name, task.frame?.label)) motive = "forced";
+    }
+
+    let found = latest as Found;
+    if (motive) {
+      const reason = REASONS[motive] ?? (await this.#reasons.ofMiss(task, keyed, latest));
+      found = await this.#compute({ task, keyed, seen: latest, motive, reason });
+    } else this.#report(task, found, earlier ?? { status: "cached", reason: "up to date" });
+
+    const entry = { task, keyed, found };
+    for (const { path } of objectsOf(found.record.result))
+      if (!this.#producers.has(path)) this.#producers.set(path, entry);
+    return inheriting(
+      resultOf(task, reviveResult(found.record.result, store.objects, this.#session.views.place)),
+      keyed.lineage,
+    );
+  }
+
+  #report(task: Task, { number, record }: Found, outcome: Outcome): void {
+    const outputs = objectsOf(record.result).map(({ path }) => path);
+    this.#progress.report(task, { duration: record.duration, ...outcome, key: record.key, record: number, outputs });
+  }
+
+  async #compute(order: Order): Promise<Found> {
+    const { task, keyed, seen, motive, reason } = order;
+    const { store, dryRun, ran, started } = this.#session;
+    const { key } = keyed;
+    if (dryRun || !this.#mayRun(task)) {
+      const mayRun = this.#mayRun(task);
+      this.#progress.report(task, {
+        key,
+        status: mayRun ? "will-run" : "skipped",
+        reason: mayRun ? reason : "not selected",
+      });
+      throw new Blocked(task);
+    }
+    try {
+      return await this.recovering(() =>
+        this.#runner.run<Found>(task, {
+          key,
+          reason,
+          // Someone may have finished this step while it waited for its turn.
+          shortcut: async () => {
+            const latest = motive === "miss" || motive === "lost" ? await store.records.since(key, seen) : seen;
+            if (latest === seen || !latest.record || !(await this.#isWhole(latest.record))) return undefined;
+            this.#report(task, latest as Found, { status: "cached", reason: "another run computed it meanwhile" });
+            return latest as Found;
+          },
+          finish: async (made, timing, scratch) => {
+            const found = await this.#commit(order, made, timing, scratch);
+            const outcome = {
+              status: "ran",
+              reason,
+              started: timing.started - +started,
+              duration: timing.duration,
+            } as const;
+            ran.set(key, outcome);
+            this.#report(task, found, outcome);
+            return found;
+          },
+        }),
+      );
+    } catch (error) {
+      throw this.#progress.fail(task, error, { key, reason });
+    }
+  }
+
+  /** Bytes first and the record last, so that a crash at any point leaves nothing that could be served. */
+  async #commit(
+    { task, keyed, seen, motive, reason }: Order,
+    made: Yield,
+    timing: Timing,
+    scratch: string,
+  ): Promise<Found> {
+    const { store, id, user, host } = this.#session;
+    const { name } = task.spec;
+    const owns = (path: string): boolean => path.startsWith(`${scratch}/`) || path.startsWith(`${scratch}.`);
+    const shipment = new Shipment(store.objects, name, owns);
+    const result = await shipment.product(made.product as Product);
+    const latest = motive === "refresh" ? await store.records.since(keyed.key, seen) : seen;
+    if (motive !== "forced" && latest.record && sameResult(latest.record, { result })) return latest as Found;
+
+    const record: StepRecord = {
+      key: keyed.key,
+      name,
+      result,
+      logs: await shipLogs(made.logs, shipment, scratch),
+      madeOf: this.#reasons.pantry.ingredientsOf(task, keyed),
+      reason,
+      run: id,
+      user,
+      host,
+      started: new Date(timing.started).toISOString(),
+      duration: timing.duration,
+    };
+    // A refresh must see the world as it is now, which another run's result may not show.
+    return store.records.append(
+      record,
+      latest,
+      (winner) => sameResult(winner, record) || (motive !== "refresh" && this.#isWhole(winner)),
+    );
+  }
+
+  async #isWhole(record: StepRecord): Promise<boolean> {
+    return (await this.missing(objectsOf(record.result))).length === 0;
+  }
+
+  async missing(objects: readonly StoredObject[]): Promise<readonly StoredObject[]> {
+    try {
+      await allFound(objects.map((object) => this.#session.store.objects.confirm(object)));
+      return [];
+    } catch (error) {
+      if (error instanceof Lost) return error.objects;
+      throw error;
+    }
+  }
+
+  /** Runs `action`, and if it finds bytes missing from the store, computes them again and runs it once more. */
+  async recovering<T>(action: () => Promise<T>): Promise<T> {
+    for (let round = 1; ; round++) {
+      try {
+        return await action();
+      } catch (error) {
+        if (!(error instanceof Lost) || round > MOST_RECOVERIES) throw error;
+        const entries = new Set(error.objects.map(({ path }) => this.#producers.get(path)));
+        if (entries.has(undefined)) throw error;
+        await allFound([...entries].map((entry) => this.#recompute(entry as Entry)));
+      }
+    }
+  }
+
+  #recompute(entry: Entry): Promise<void> {
+    entry.recomputing ??= (async () => {
+      const { task, keyed, found } = entry;
+      // Another consumer may have had it mended already.
+      if (await this.#isWhole(found.record)) return;
+      entry.found = await this.#compute({ task, keyed, seen: found, motive: "lost", reason: MISSING });
+      if (sameResult(entry.found.record, found.record)) return;
+      this.#progress.superseded = true;
+      throw new Blocked();
+    })().then(() => {
+      entry.recomputing = undefined;
+    });
+    return entry.recomputing;
+  }
+}
+
+const REASONS: Partial<Record<Motive, string>> = { forced: "forced", refresh: "refreshed on every run" };
+
+async function shipLogs(logs: Logs, shipment: Shipment, scratch: string): Promise<StepRecord["logs"]> {
+  const shipped: Record<string, StoredObject> = {};
+  for (const [stream, text] of Object.entries(logs) as [string, Buffer][]) {
+    if (text.length === 0) continue;
+    const bytes = new ScratchBytes(`${scratch}.${stream}.log`);
+    writeFileSync(bytes.path, text);
+    await bytes.seal(digestBytes(text));
+    shipped[stream] = await shipment.bytes(bytes, ".log");
+    rmSync(bytes.path, { force: true });
+  }
+  return shipped;
+}
+
+export function identityOfValue(node: Node, product: Extract<Product, { kind: "value" }>): Digest {
+  return valueIdentity(product.value, node.format?.digest ?? null);
+}
+
+/** The value that a product stands for. */
+export function decodeProduct(node: Node, product: Product): Handle | Record<string, Handle> | Promise<unknown> {
+  if (product.kind !== "value") return product.kind === "handle" ? product.handle : Object.fromEntries(product.parts);
+  const format = node.spec.kind === "function" ? node.spec.format : undefined;
+  return decodeValue(product.value, format, identityOfValue(node, product));
+}
+
+/** Consumers get a value as it is decoded from the store, even in the run that made it, so that all get the same. */
+function resultOf(node: Task, product: Product): Result {
+  if (product.kind === "handle") return knownHandle(product.handle);
+  if (product.kind === "record") {
+    const keys = product.parts.map(([key]) => key);
+    return group(
+      product.parts.map(([, handle]) => knownHandle(handle)),
+      keys,
+    );
+  }
+  return {
+    kind: "lazy",
+    identity: plainIdentity(identityOfValue(node, product)),
+    lineage: undefined,
+    node,
+    sources: [],
+    stored: product,
+    open: async () => once(async () => decodeProduct(node, product)),
+  };
+}

@@ -1,0 +1,84 @@
+import type { Ingredient } from "../store/record.ts";
+import { listed } from "../text/suggest.ts";
+
+const MOST_CAUSES = 4;
+const MOST_NAMES = 3;
+
+interface Difference {
+  readonly kind: string;
+  readonly subject: string;
+  readonly before: Ingredient | undefined;
+  readonly after: Ingredient | undefined;
+}
+
+function differences(before: readonly Ingredient[], after: readonly Ingredient[]): Difference[] {
+  const [old, now] = [before, after].map((list) => new Map(list.map((item) => [item.name, item])));
+  return [...new Set([...after, ...before].map(({ name }) => name))]
+    .map((name): Difference => {
+      const [kind = "", ...subject] = name.split(" ");
+      return { kind, subject: subject.join(" "), before: old?.get(name), after: now?.get(name) };
+    })
+    .filter((difference) => difference.before?.state !== difference.after?.state);
+}
+
+function isEdit({ before, after }: Difference): boolean {
+  return before !== undefined && after !== undefined;
+}
+
+function verb({ before, after }: Difference): string {
+  return before ? (after ? "changed" : "removed") : "added";
+}
+
+function inputCauses(difference: Difference): string[] {
+  const members = (side: Ingredient | undefined): Ingredient[] | undefined =>
+    side?.items?.map(([name, state]) => ({ name: `input ${name}`, state }));
+  const [before, after] = [members(difference.before), members(difference.after)];
+  const inner = before && after ? differences(before, after) : [];
+  return (inner.length > 0 ? inner : [difference]).map((each) => `input ${each.subject} ${verb(each)}`);
+}
+
+function valueCause({ kind, subject, before, after }: Difference): string {
+  return `${`${kind} ${subject}`.trim()}: ${before?.state ?? "none"} -> ${after?.state ?? "none"}`;
+}
+
+/** Says in the user's words how the ingredients of two keys differ. Gives nothing if it cannot tell. */
+export function explain(before: readonly Ingredient[], after: readonly Ingredient[]): string | undefined {
+  const all = differences(before, after);
+  const of = (...kinds: string[]): Difference[] => all.filter(({ kind }) => kinds.includes(kind));
+  const when = (kinds: string[], cause: string): string[] => (of(...kinds).length > 0 ? [cause] : []);
+
+  // A helper that comes or goes is a consequence of the edit to its caller, so edits are named if there are any.
+  const code = of("code", "value");
+  const edited = code.some(isEdit) ? code.filter(isEdit) : code;
+  // What a callback was given is a cause only if it reached the step, as a captured value or an argument.
+  const tookContext = edited.every(({ kind }) => kind === "value") && of("value", "arguments").length > 0;
+  const context = differences(
+    ...([before, after].map((side) =>
+      side.flatMap(({ name, state }) =>
+        tookContext && name.startsWith("context ") ? [{ name: name.slice(8), state }] : [],
+      ),
+    ) as [Ingredient[], Ingredient[]]),
+  );
+  const outer = [...all, ...context.filter(isEdit)];
+
+  const causes = [
+    ...of("version").map(valueCause),
+    ...when(["upstream"], "upstream version changed"),
+    ...outer.filter(({ kind }) => kind === "param").map(valueCause),
+    ...codeCause(edited),
+    ...when(["command", "arguments"], "command changed"),
+    ...(edited.length === 0 ? when(["format"], "format changed") : []),
+    ...of("env")
+      .filter((difference) => isEdit(difference) || edited.length === 0)
+      .map(({ subject }) => `env ${subject} changed`),
+    ...outer.filter(({ kind }) => kind === "input").flatMap(inputCauses),
+  ];
+  const distinct = [...new Set(causes.length > 0 ? causes : codeCause(of("link")))];
+  const more = distinct.length > MOST_CAUSES ? `; and ${distinct.length - MOST_CAUSES} more` : "";
+  return distinct.length === 0 ? undefined : distinct.slice(0, MOST_CAUSES).join("; ") + more;
+}
+
+function codeCause(changed: readonly Difference[]): string[] {
+  const names = [...new Set(changed.map(({ subject }) => subject))];
+  return names.length === 0 ? [] : [`code changed: ${listed(names, MOST_NAMES)}`];
+}

@@ -1,0 +1,154 @@
+import type { Trace } from "../keys/code/trace.ts";
+import type { Tracker } from "../keys/code/tracker.ts";
+import type { Digest } from "../keys/digest.ts";
+import { isTask, type Spec } from "../steps/spec.ts";
+import { type Step, serialOf, specOf } from "../steps/step.ts";
+import { isHandle } from "../store/handles.ts";
+import { type NodeInfo, type Outcome, titleOf } from "../store/run-record.ts";
+import type { Lineage, Result } from "./result.ts";
+
+/** One call of an `each` or `flatMap` callback. */
+export interface Frame {
+  readonly builder: Node;
+  /** The steps that the call made have serials from `first` up to, but not including, `end`. */
+  readonly first: number;
+  readonly end: number;
+  readonly label: string | undefined;
+  readonly lineage: Lineage;
+  /** The digest of the value that the callback was called with. */
+  readonly argument: () => Digest;
+  /** The outer variables that the callback writes to. */
+  readonly writes: ReadonlySet<string>;
+}
+
+export const NO_NODES: readonly Node[] = [];
+
+/** A step within one run. */
+export class Node<S extends Spec = Spec> {
+  /** Given when the node is scheduled. A step that a callback has captured but not used yet has none. */
+  id = -1;
+  readonly spec: S;
+  /** The callback call that made the step, if any did. */
+  readonly frame: Frame | undefined;
+  readonly inputs: readonly Node[];
+  /** The length of the longest path that leads to it. */
+  readonly depth: number;
+  /** What its function or plain value reaches, read when the node was made. */
+  code: Trace | undefined;
+  format: Trace | undefined;
+  /** The steps that its callback could go on to use. */
+  captured = NO_NODES;
+  /** What it waited for after its inputs: the steps that its callback built, or the step that it repeats. */
+  built: readonly Node[] | undefined;
+  result: Result | undefined;
+  outcome: Outcome | undefined;
+  /** With no result, the node that is to blame. */
+  blockedBy: Node | undefined;
+
+  constructor(spec: S, frame: Frame | undefined, inputs: readonly Node[]) {
+    this.spec = spec;
+    this.frame = frame;
+    this.inputs = inputs;
+    this.depth = inputs.reduce((deepest, input) => Math.max(deepest, input.depth), frame?.builder.depth ?? 0) + 1;
+  }
+
+  is<Kind extends Spec["kind"]>(...kinds: Kind[]): this is Node<Spec & { kind: Kind }> {
+    return (kinds as string[]).includes(this.spec.kind);
+  }
+
+  get name(): string | undefined {
+    const spec: Spec = this.spec;
+    return "name" in spec ? spec.name : "path" in spec ? spec.path : "key" in spec ? spec.key : undefined;
+  }
+
+  /** What a message calls it. */
+  get title(): string {
+    const { kind } = this.spec;
+    if (isTask(this.spec)) return titleOf(this.spec.name, this.frame?.label);
+    return this.name === undefined ? kind : `${kind}(${JSON.stringify(this.name)})`;
+  }
+
+  get info(): NodeInfo {
+    const settings = isTask(this.spec) ? this.spec.settings : undefined;
+    return {
+      id: this.id,
+      kind: this.spec.kind,
+      name: this.name,
+      label: this.frame?.label,
+      inputs: this.inputs.map((input) => input.id),
+      builtBy: this.frame?.builder.id,
+      cache: settings?.cache === "store" ? undefined : settings?.cache,
+      description: settings?.description,
+    };
+  }
+}
+
+/** The results of some nodes that are known to have one. */
+export function resultsOf(nodes: readonly Node[]): Result[] {
+  return nodes.map((node) => node.result as Result);
+}
+
+/** The innermost call, from `frame` outwards, that made a step. */
+function ownerOf(step: Step<unknown>, frame: Frame | undefined): Frame | undefined {
+  const serial = serialOf(step);
+  let owner = frame;
+  while (owner && (serial < owner.first || serial >= owner.end)) owner = owner.builder.frame;
+  return owner;
+}
+
+/** Turns steps into nodes, one for each step however often it is used. */
+export class Graph {
+  readonly #nodes = new Map<Step<unknown>, Node>();
+  readonly #tracker: Tracker;
+  readonly #onNode: (node: Node) => void;
+
+  /** `onNode` hears of each node once its inputs and what it has captured are nodes too. */
+  constructor(tracker: Tracker, onNode: (node: Node) => void) {
+    this.#tracker = tracker;
+    this.#onNode = onNode;
+  }
+
+  get nodes(): Iterable<Node> {
+    return this.#nodes.values();
+  }
+
+  /** Adds a step and all that it could lead to. Their code is read now, before any of them has run. */
+  add(step: Step<unknown>, frame?: Frame): Node {
+    const made: Node[] = [];
+    const root = this.#addWithInputs(step, frame, made);
+    for (const node of made) {
+      if (!node.is("each", "flatMap")) continue;
+      node.captured = (node.code?.steps() ?? []).map((captured) => this.#addWithInputs(captured, node.frame, made));
+    }
+    for (const node of made) this.#onNode(node);
+    return root;
+  }
+
+  #addWithInputs(root: Step<unknown>, frame: Frame | undefined, made: Node[]): Node {
+    const pending = [root];
+    for (let step = pending.at(-1); step; step = pending.at(-1)) {
+      const spec = specOf(step);
+      const missing = this.#nodes.has(step) ? undefined : spec.inputs.filter((input) => !this.#nodes.has(input));
+      for (const input of missing?.reverse() ?? []) pending.push(input);
+      if (missing?.length) continue;
+      pending.pop();
+      if (!missing) continue;
+      const inputs = spec.inputs.length === 0 ? NO_NODES : spec.inputs.map((input) => this.#nodes.get(input) as Node);
+      const node = new Node(spec, ownerOf(step, frame), inputs);
+      this.#trace(node);
+      this.#nodes.set(step, node);
+      made.push(node);
+    }
+    return this.#nodes.get(root) as Node;
+  }
+
+  #trace(node: Node): void {
+    const { spec } = node;
+    const tracker = this.#tracker;
+    if (spec.kind === "function") {
+      if (spec.settings.trackCode) node.code = tracker.traceEntry(spec.run, spec.settings.passEnv);
+      if (spec.format) node.format = tracker.trace(spec.format, spec.settings.passEnv);
+    } else if ("fn" in spec) node.code = tracker.traceEntry(spec.fn);
+    else if (spec.kind === "constant" && !isHandle(spec.value)) node.code = tracker.trace(spec.value);
+  }
+}

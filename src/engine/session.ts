@@ -1,0 +1,42 @@
+import type { Executor } from "../executors/executor.ts";
+import type { Tracker } from "../keys/code/tracker.ts";
+import type { Digest } from "../keys/digest.ts";
+import type { Outcome } from "../store/run-record.ts";
+import type { Store } from "../store/store.ts";
+import type { Views } from "../store/views.ts";
+import type { Workspace } from "../store/workspace.ts";
+import type { Brake } from "./brake.ts";
+import type { Listener } from "./events.ts";
+import type { History } from "./history.ts";
+import type { Selection } from "./selection.ts";
+
+/** All that one run works with. It outlasts a restart of the graph. */
+export interface Session {
+  readonly id: string;
+  readonly started: Date;
+  readonly user: string;
+  readonly host: string;
+  /** Where the paths of sources start from. */
+  readonly root: string;
+  /** The folders that Headrace itself writes to, which are never sources. */
+  readonly ownFolders: readonly string[];
+  readonly params: Readonly<Record<string, unknown>>;
+  readonly dryRun: boolean;
+  readonly keepGoing: boolean;
+  readonly force: Selection;
+  readonly only: Selection;
+  readonly brake: Brake;
+
+  readonly store: Store;
+  readonly history: History;
+  readonly workspace: Workspace;
+  readonly views: Views;
+  readonly executor: Executor;
+  readonly tracker: Tracker;
+  /** The steps that this run has computed. */
+  readonly ran: Map<Digest, Outcome>;
+
+  readonly emit: Listener;
+  /** Each message is passed on once. */
+  warn(message: string): void;
+}

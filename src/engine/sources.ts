@@ -1,0 +1,145 @@
+import { type Stats, statSync } from "node:fs";
+import { basename, dirname, isAbsolute, join, relative, resolve } from "node:path";
+import type { Digest } from "../keys/digest.ts";
+import { groupIdentity } from "../keys/identity.ts";
+import type { SourceSpec } from "../steps/spec.ts";
+import { SourceBytes } from "../store/bytes.ts";
+import { walkFolder } from "../store/folder-walk.ts";
+import { DirHandle, FileHandle, type Placer } from "../store/handles.ts";
+import { WORKSPACE_FOLDER } from "../store/workspace.ts";
+import { inPlainWords, isAbsent, UserError } from "../text/errors.ts";
+import { shortPath } from "../text/site.ts";
+import { nearestFile } from "../text/suggest.ts";
+import { type Known, knownHandle } from "./result.ts";
+import type { Session } from "./session.ts";
+import { expandPath, GLOB_SYNTAX, isWithin, matchGlob } from "./source-paths.ts";
+
+export function knownFiles(files: readonly FileHandle[]): Known {
+  const identities = files.map((file) => file.identity);
+  return {
+    kind: "known",
+    identity: groupIdentity(undefined, identities),
+    lineage: undefined,
+    value: files,
+    handles: files,
+  };
+}
+
+function statOrNothing(path: string): Stats | undefined {
+  try {
+    return statSync(path, { throwIfNoEntry: false });
+  } catch (error) {
+    if (isAbsent(error)) return undefined;
+    throw error;
+  }
+}
+
+/** Looks at the files that a pipeline reads. Each source is looked at once in a run. */
+export class Sources {
+  readonly #session: Session;
+  readonly #seen = new Map<string, Promise<Known>>();
+
+  constructor(session: Session) {
+    this.#session = session;
+  }
+
+  read(spec: SourceSpec): Promise<Known> {
+    const id = `${spec.kind} ${spec.allowEmpty} ${spec.path}`;
+    const source = this.#seen.get(id) ?? this.#read(spec);
+    this.#seen.set(id, source);
+    return source;
+  }
+
+  async #read({ kind, path: given, allowEmpty }: SourceSpec): Promise<Known> {
+    const path = expandPath(given);
+    const scheme = /^([a-z][a-z\d+.-]*):\/\//i.exec(path)?.[1];
+    if (scheme) throw new UserError(`${kind} cannot read from ${scheme}:`, { hint: "Give a local path." });
+    try {
+      return kind === "glob" ? await this.#glob(path, allowEmpty) : await this.#fileOrDir(kind, path);
+    } catch (error) {
+      throw inPlainWords(error, `read ${shortPath((error as NodeJS.ErrnoException).path ?? path)}`);
+    }
+  }
+
+  /** An absolute path outside the root is named from `base`, since where the root is must not count. */
+  #relativePath(given: string, path: string, base: string): string {
+    const { root } = this.#session;
+    if (path.startsWith(`${root}/`)) return path.slice(root.length + 1);
+    return relative(isAbsolute(given) && path !== root ? base : root, path) || ".";
+  }
+
+  #isOwn(path: string): boolean {
+    return isWithin(path, this.#session.ownFolders);
+  }
+
+  async #bytesOf(files: readonly (readonly [path: string, stats: Stats])[]): Promise<SourceBytes[]> {
+    const { digests } = this.#session.workspace;
+    const known = files.map(([path, stats]) => digests.known(path, stats) ?? digests.digestOf(path, stats));
+    const all = known.every((digest) => typeof digest === "string") ? known : await Promise.all(known);
+    return files.map(([path, stats], i) => new SourceBytes(path, stats, all[i] as Digest, digests));
+  }
+
+  async #fileOrDir(kind: "file" | "dir", given: string): Promise<Known> {
+    const { root, views } = this.#session;
+    const path = resolve(root, given);
+    const stats = statOrNothing(path);
+    if (!stats) {
+      const near = nearestFile(path);
+      throw new UserError(`there is no ${kind === "dir" ? "folder" : "file"} ${shortPath(path)}`, {
+        hint: near
+          ? `Did you mean "${join(dirname(given), near)}"?`
+          : GLOB_SYNTAX.test(given)
+            ? "For a pattern, use glob()."
+            : `A relative path starts from ${root}.`,
+      });
+    }
+    if (kind === "file" ? !stats.isFile() : !stats.isDirectory()) {
+      const [what, hint] = stats.isDirectory()
+        ? ["a folder", "Use dir()."]
+        : stats.isFile()
+          ? ["a file", "Use file()."]
+          : [];
+      throw new UserError(`${shortPath(path)} is ${what ?? "neither a file nor a folder"}`, { hint });
+    }
+
+    const relativePath = this.#relativePath(given, path, dirname(path));
+    if (kind === "file") {
+      const [bytes] = await this.#bytesOf([[path, stats]]);
+      return knownHandle(new FileHandle(basename(path), relativePath, bytes as SourceBytes, views.place));
+    }
+    let isWhole = true;
+    const { files, empty } = walkFolder(path, (inner) => {
+      const isSkipped = basename(inner) === WORKSPACE_FOLDER || (!this.#isOwn(path) && this.#isOwn(inner));
+      isWhole &&= !isSkipped;
+      return isSkipped;
+    });
+    const bytes = await this.#bytesOf(files.map((file) => [`${path}/${file.path}`, file.stats]));
+    const entries = files.map((file, i) => ({ path: file.path, bytes: bytes[i] as SourceBytes }));
+    // A name that comes from where the project happens to be would change with a move.
+    const name = /^\.\.?$/.test(basename(relativePath)) ? "root" : basename(path);
+    const place: Placer = async (asked) =>
+      asked === handle && isWhole && name === basename(path) ? path : views.place(asked);
+    const handle = new DirHandle(name, relativePath, { entries, empty }, place);
+    return knownHandle(handle);
+  }
+
+  async #glob(pattern: string, allowEmpty: boolean): Promise<Known> {
+    const { root, views } = this.#session;
+    const { base, paths } = await matchGlob(pattern, root);
+    const found = paths
+      .filter((path) => this.#isOwn(base) || !this.#isOwn(path))
+      .map((path) => [path, statSync(path)] as const);
+    if (found.length === 0 && !allowEmpty) {
+      throw new UserError(`no file matches ${pattern}`, {
+        hint: `It was looked for in ${base}${statOrNothing(base) ? "" : ", which does not exist"}. If no match is fine, pass { allowEmpty: true }.`,
+      });
+    }
+    const all = await this.#bytesOf(found);
+    return knownFiles(
+      all.map(
+        (bytes) =>
+          new FileHandle(basename(bytes.path), this.#relativePath(pattern, bytes.path, base), bytes, views.place),
+      ),
+    );
+  }
+}

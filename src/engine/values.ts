@@ -1,0 +1,114 @@
+import { isTask } from "../steps/spec.ts";
+import { allFound, Lost } from "../store/objects.ts";
+import { copyOf } from "./copy.ts";
+import type { Node } from "./graph.ts";
+import type { Group, HasBytes, Lazy, Result } from "./result.ts";
+
+/** Gives the caller a value of its own, and notes the files, folders and streams that are in it. */
+export type Load = (handles: Set<HasBytes>) => unknown;
+
+type Getter = () => Promise<unknown>;
+
+function retainOf(node: Node): string {
+  return isTask(node.spec) ? node.spec.settings.retain : "auto";
+}
+
+/** Remembers a value, or a failure other than missing bytes, which a second try may find. */
+export function once(get: Getter): Getter {
+  let pending: Getter | undefined = get;
+  let value: Promise<unknown> | undefined;
+  return () => {
+    // The turn of the microtask queue keeps a long chain of derived values off the stack.
+    value ??= Promise.resolve()
+      .then(pending)
+      .then(
+        (got) => {
+          pending = undefined;
+          return got;
+        },
+        (error: unknown) => {
+          if (error instanceof Lost) value = undefined;
+          throw error;
+        },
+      );
+    return value;
+  };
+}
+
+/**
+ * Gets values for those that need them, and keeps each in memory for as long as some node may still ask for it.
+ *
+ * Getting a value has two stages. `prepare` runs the ephemeral steps behind it, and is called before the consumer
+ * takes its room on the machine, or a full machine would wait for itself. The load is called after, so that steps
+ * which are only waiting in line hold no values.
+ */
+export class Values {
+  readonly #opened = new Map<Node, Promise<Getter>>();
+  /** How many nodes may still read each node's value. */
+  readonly #readers = new Map<Node, number>();
+  /** The nodes that will read no more. */
+  readonly #finished = new Set<Node>();
+
+  async prepare(result: Result): Promise<Load> {
+    if (result.kind === "known") return (handles) => copyOf(result.value, handles);
+    if (result.kind === "group") return this.#prepareGroup(result);
+    const get = await this.#open(result);
+    return async (handles) => copyOf(await get(), handles);
+  }
+
+  /** Like `prepare`, for a list of results. */
+  async prepareAll(results: readonly Result[]): Promise<(handles: Set<HasBytes>) => Promise<unknown[]>> {
+    const loads = await allFound(results.map((result) => this.prepare(result)));
+    return (handles) => allFound(loads.map((load) => load(handles)));
+  }
+
+  async #prepareGroup({ parts, keys }: Group): Promise<Load> {
+    await undefined;
+    const load = await this.prepareAll(parts);
+    return async (handles) => {
+      const values = await load(handles);
+      return keys ? Object.fromEntries(keys.map((key, i) => [key, values[i]])) : values;
+    };
+  }
+
+  #open(lazy: Lazy): Promise<Getter> {
+    const { node } = lazy;
+    const opened = this.#opened.get(node) ?? Promise.resolve().then(() => lazy.open());
+    if (retainOf(node) !== "never") this.#opened.set(node, opened);
+    return opened;
+  }
+
+  async get(result: Result, handles = new Set<HasBytes>()): Promise<unknown> {
+    return (await this.prepare(result))(handles);
+  }
+
+  hold(nodes: readonly Node[]): void {
+    for (const node of nodes) this.#readers.set(node, (this.#readers.get(node) ?? 0) + 1);
+  }
+
+  /** When nothing holds a node any more, its value goes, and it lets go of the nodes that it would have read. */
+  release(nodes: readonly Node[]): void {
+    const pending = [...nodes];
+    for (let node = pending.pop(); node; node = pending.pop()) {
+      const readers = (this.#readers.get(node) ?? 1) - 1;
+      if (readers > 0) {
+        this.#readers.set(node, readers);
+        continue;
+      }
+      this.#readers.delete(node);
+      if (retainOf(node) !== "always") this.#opened.delete(node);
+      for (const input of [...this.#finish(node), ...(node.built ?? []), ...node.captured]) pending.push(input);
+      node.captured = [];
+    }
+  }
+
+  #finish(node: Node): readonly Node[] {
+    return this.#finished.has(node) || !this.#finished.add(node) ? [] : node.inputs;
+  }
+
+  /** A node has read its inputs for the last time. */
+  doneReading(node: Node): void {
+    const recomputes = node.result?.kind === "lazy" && !node.result.stored && retainOf(node) === "never";
+    if (!recomputes) this.release(this.#finish(node));
+  }
+}
