@@ -1,0 +1,60 @@
+import type { Node } from "../engine/graph.ts";
+import type { Session } from "../engine/session.ts";
+import { declaredParams, paramValue } from "../steps/param.ts";
+import { isTask } from "../steps/spec.ts";
+import { UserError } from "../text/errors.ts";
+import { listed, suggest } from "../text/suggest.ts";
+
+/*
+ * A name that the user gave may belong to something that a callback has yet to build. So names are checked before
+ * the run as far as that can be done, and again after it.
+ */
+
+export function unknownStep(name: string, titles: readonly string[]): UserError {
+  const names = titles.map((title) => title.replace(/\[.*/s, ""));
+  return new UserError(`there is no step "${name}"`, { hint: suggest(name, name.includes("[") ? titles : names) });
+}
+
+function checkSteps({ force, only }: Session, nodes: readonly Node[]): void {
+  const given = [...force.names, ...only.names];
+  const tasks = given.length > 0 ? nodes.filter((node) => isTask(node.spec)) : [];
+  const unknown = given.find((name) => !tasks.some((task) => task.name === name || task.title === name));
+  if (unknown !== undefined)
+    throw unknownStep(
+      unknown,
+      tasks.map((task) => task.title),
+    );
+}
+
+function checkParams({ params }: Session): void {
+  const unknown = Object.keys(params).find((name) => !declaredParams.has(name));
+  if (unknown !== undefined)
+    throw new UserError(`there is no param "${unknown}"`, { hint: suggest(unknown, declaredParams) });
+}
+
+/** Refuses the names that no callback which is still to be called could make good. */
+export function checkNames(session: Session, nodes: readonly Node[]): void {
+  const uncalled = nodes.filter((node) => node.is("each", "flatMap") && !node.built);
+  if (!uncalled.some((node) => node.code?.calls("param"))) checkParams(session);
+  if (uncalled.length === 0) checkSteps(session, nodes);
+}
+
+export function checkParamValues({ params }: Session, nodes: readonly Node[]): void {
+  for (const { spec } of nodes)
+    if (spec.kind === "param" && Object.hasOwn(params, spec.name)) paramValue(spec, params[spec.name]);
+}
+
+/** Refuses an `--only` that was kept from its step by the lack of a result which it was not allowed to compute. */
+export function checkOnly({ only }: Session, nodes: readonly Node[]): void {
+  for (const name of only.names) {
+    const named = nodes.filter((node) => isTask(node.spec) && (node.name === name || node.title === name));
+    const blocked = named.length > 0 ? named : nodes.filter((node) => node.is("each", "flatMap") && !node.built);
+    const lacking = blocked.flatMap(({ blockedBy }) =>
+      blockedBy?.outcome?.reason === "not selected" ? [blockedBy.title] : [],
+    );
+    if (lacking.length === 0) continue;
+    throw new UserError(`cannot run only ${name}: there is no result for ${listed([...new Set(lacking)], 3)}`, {
+      hint: "Run without --only, or add what is missing to it.",
+    });
+  }
+}

@@ -1,0 +1,62 @@
+import { isRecord, type Values } from "../steps/all.ts";
+import { Step } from "../steps/step.ts";
+import { kindOf, UserError } from "../text/errors.ts";
+import { execute, type Targets } from "./execute.ts";
+import type { RunOptions } from "./options.ts";
+import { describeFailure, type Summary, summarise } from "./summary.ts";
+
+export interface RunResult<T> extends Summary {
+  /** The value of each target. With `only`, one that has no result is left out. */
+  readonly values: T;
+}
+
+/** A step failed, or the run was interrupted. `cause` is what the first failing step threw. */
+export class RunError extends Error {
+  override readonly name = "RunError";
+  /** What was done all the same, with the values of the targets that have one. */
+  readonly result: RunResult<Record<string, unknown>>;
+
+  constructor(result: RunResult<Record<string, unknown>>, cause: unknown) {
+    const [first, ...others] = result.failures;
+    const more = others.length > 0 ? `\n(and ${others.length} more, in result.failures)` : "";
+    super(first ? describeFailure(first) + more : "the run was interrupted", { cause });
+    this.result = result;
+  }
+}
+
+function checkTargets(targets: unknown): void {
+  const hint = "Name each step that you want, as in run({ top }).";
+  if (!isRecord(targets)) throw new UserError(`the targets must be a record, but are ${kindOf(targets)}`, { hint });
+  for (const [name, target] of Object.entries(targets)) {
+    if (!(target instanceof Step)) throw new UserError(`the target ${name} is ${kindOf(target)}, not a step`, { hint });
+  }
+}
+
+async function start(
+  targets: Targets,
+  options: RunOptions,
+  dryRun: boolean,
+): Promise<RunResult<Record<string, unknown>>> {
+  checkTargets(targets);
+  const onWarning = options.onWarning ?? ((message: string): void => process.emitWarning(message, "HeadraceWarning"));
+  const { record, store, values, cause } = await execute(targets, { ...options, onWarning }, { dryRun });
+  const result = { ...summarise(record, store.url), values };
+  if (!result.ok) throw new RunError(result, cause ?? options.signal?.reason);
+  return result;
+}
+
+/**
+ * Brings the targets up to date, and gives their values. It rejects with a {@link RunError} if a step fails.
+ *
+ * @example
+ * const { values } = await run({ top }, { store: "/shared/store", params: { limit: 5 } });
+ */
+export async function run<T extends Targets>(targets: T, options: RunOptions = {}): Promise<RunResult<Values<T>>> {
+  return (await start(targets, options, false)) as RunResult<Values<T>>;
+}
+
+/** Says what {@link run} would do, and why, without running any step. */
+export async function plan(targets: Targets, options: RunOptions = {}): Promise<Summary> {
+  const { values: _, ...summary } = await start(targets, options, true);
+  return summary;
+}

@@ -1,0 +1,83 @@
+import { type Failure, isStep, type RunNode, type RunRecord, type Status, titleOf } from "../store/run-record.ts";
+
+/** What became of one function or command step. */
+export interface StepSummary {
+  readonly name: string;
+  /** Set for a step that was built for an item of an `each`. */
+  readonly label: string | null;
+  readonly status: Status;
+  /** `null` if an input has no result, so that the key is not known. */
+  readonly key: string | null;
+  readonly reason: string;
+  /** The URLs of its result in the store. */
+  readonly outputs: readonly string[];
+}
+
+export interface FailureSummary extends Failure {
+  /** What failed: a step such as `align[a.fq]`, or a source or callback such as `file("a.txt")`. */
+  readonly step: string;
+}
+
+/** What a run did, or what it would do. `headrace run --json` prints this. */
+export interface Summary {
+  readonly ok: boolean;
+  /** The run's id. Its record is `runs/<id>.json` in the store. */
+  readonly run: string;
+  /** The URL of the run's HTML page, if it has one. */
+  readonly report: string | null;
+  readonly counts: { readonly ran: number; readonly cached: number; readonly failed: number; readonly skipped: number };
+  readonly steps: readonly StepSummary[];
+  readonly failures: readonly FailureSummary[];
+  readonly warnings: readonly string[];
+}
+
+export function titleOfNode(node: RunNode): string {
+  if (isStep(node)) return titleOf(node.name ?? "", node.label);
+  return node.name === undefined ? node.kind : `${node.kind}(${JSON.stringify(node.name)})`;
+}
+
+/** The steps of a run, without those that are another one over again under the same title. */
+export function stepsOf({ nodes }: RunRecord): RunNode[] {
+  return nodes.filter((node) => {
+    const first = nodes[node.built?.[0] ?? -1];
+    return isStep(node) && !(first && first.label === node.label);
+  });
+}
+
+export function summarise(run: RunRecord, storeUrl: string): Summary {
+  const steps = stepsOf(run).map(
+    ({ name = "", label = null, status = "skipped", key = null, reason = "", outputs = [] }): StepSummary => {
+      return { name, label, status, key, reason, outputs: outputs.map((path) => storeUrl + path) };
+    },
+  );
+  const count = (status: Status): number => steps.reduce((sum, step) => sum + Number(step.status === status), 0);
+  const failures = new Map<string, FailureSummary>();
+  for (const node of run.nodes) {
+    // One missing file may be named by any number of `file()` calls.
+    const failure = node.failure && { step: titleOfNode(node), ...node.failure };
+    if (failure) failures.set(isStep(node) ? `${node.id}` : failure.message, failure);
+  }
+  return {
+    ok: run.ok,
+    run: run.id,
+    report: null,
+    counts: { ran: count("ran"), cached: count("cached"), failed: count("failed"), skipped: count("skipped") },
+    steps,
+    failures: [...failures.values()],
+    warnings: run.warnings,
+  };
+}
+
+/** A failure as a few lines of text: what, where, why, and what to look at. */
+export function describeFailure({ step, message, place, command, log, scratch }: FailureSummary): string {
+  const [problem, ...advice] = message.split("\n");
+  const block = (heading: string, text: string | undefined): string[] =>
+    text === undefined ? [] : [`  ${heading}:`, ...text.split("\n").map((line) => `    ${line}`)];
+  return [
+    `${place ? `${place}: ` : ""}${step} failed: ${problem}`,
+    ...advice.map((line) => `  ${line}`),
+    ...block("command", command),
+    ...block(command === undefined ? "end of its log" : "end of its output", log),
+    ...(scratch === undefined ? [] : [`  scratch folder kept at ${scratch}`]),
+  ].join("\n");
+}
