@@ -1,0 +1,91 @@
+#!/usr/bin/env node
+import { createRequire } from "node:module";
+import { Command, CommanderError, InvalidArgumentError, Option } from "commander";
+import { UserError } from "../text/errors.ts";
+import { EXIT, exit, printError } from "./output.ts";
+import type { RunFlags } from "./run.ts";
+import type { WhyFlags } from "./why.ts";
+
+function collect(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
+}
+
+function count(text: string): number {
+  if (/^[1-9]\d*$/.test(text)) return Number(text);
+  throw new InvalidArgumentError("It must be a whole number, 1 or more.");
+}
+
+function assignment(text: string, earlier: Record<string, string> = {}): Record<string, string> {
+  const at = text.indexOf("=");
+  if (at > 0) return { ...earlier, [text.slice(0, at)]: text.slice(at + 1) };
+  throw new InvalidArgumentError("Write it as NAME=VALUE.");
+}
+
+const storeOption = (): Option =>
+  new Option("--store <url>", "a path or URL (default: $HEADRACE_STORE, or .headrace/store)");
+const paramOption = (): Option =>
+  new Option("--param <name=value>", "set a param; may be repeated").argParser(assignment);
+
+function examples(...lines: string[]): string {
+  return `\nExamples:\n${lines.map((line) => `  ${line}`).join("\n")}`;
+}
+
+const { version } = createRequire(import.meta.url)("../../package.json") as { version: string };
+let status: number = EXIT.done;
+
+// Each verb is loaded when it is called, so that none pays for the others.
+const program = new Command("headrace")
+  .description("Runs data pipelines, and never computes the same thing twice.")
+  .version(version)
+  .exitOverride();
+
+program
+  .command("run")
+  .description("bring a pipeline's results up to date")
+  .usage("[FILE] [TARGET...] [options]")
+  .argument("[arguments...]", "FILE is pipeline.ts by default; targets are its exported steps, all by default")
+  .addOption(storeOption())
+  .option("--out <dir>", "where results are laid out (default: results, beside FILE)")
+  .addOption(paramOption())
+  .option("-j, --jobs <n>", "how many CPUs to use (default: all)", count)
+  .option("-k, --keep-going", "after a failure, go on with what does not depend on it")
+  .option("--force <step>", "compute a step even if it is cached; may be repeated", collect)
+  .option("--only <step>", "run this step and no other; may be repeated", collect)
+  .option("-n, --dry-run", "say what would run and why, and run nothing")
+  .addOption(new Option("--watch", "run again whenever code or data changes").conflicts(["force"]))
+  .option("--json", "print the outcome as one JSON object")
+  .addHelpText("after", examples("headrace run", "headrace run qc.ts report --param depth=30 --force 'align[a.fq]'"))
+  .action(async (args: string[], flags: RunFlags) => {
+    status = await (await import("./run.ts")).runVerb(args, flags);
+  });
+
+program
+  .command("why")
+  .description("say why a step would run, or why it last did")
+  .usage("[FILE] STEP [options]")
+  .argument("<arguments...>", "FILE is pipeline.ts by default; STEP is a name, or a name with a [label]")
+  .addOption(storeOption())
+  .addOption(paramOption())
+  .option("--json", "print the answer as one JSON object")
+  .addHelpText("after", examples("headrace why top", "headrace why qc.ts 'align[a.fq]'"))
+  .action(async (args: string[], flags: WhyFlags) => {
+    status = await (await import("./why.ts")).whyVerb(args, flags);
+  });
+
+program
+  .command("init")
+  .description("write a small pipeline that runs at once")
+  .argument("[dir]", "where to write it", ".")
+  .addHelpText("after", examples("headrace init my-analysis"))
+  .action(async (folder: string) => (await import("./init.ts")).initVerb(folder));
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (error instanceof CommanderError) status = error.exitCode === 0 ? EXIT.done : EXIT.wrongCall;
+  else {
+    printError(error, process.argv.includes("--json"));
+    status = error instanceof UserError ? EXIT.wrongCall : EXIT.failed;
+  }
+}
+await exit(status);

@@ -1,0 +1,112 @@
+import { dirname, join } from "node:path";
+import { Brake } from "../engine/brake.ts";
+import type { RunEvent } from "../engine/events.ts";
+import { chooseTargets, findPipeline, loadPipeline, looksLikeFile } from "../load/pipeline.ts";
+import { type Execution, execute } from "../run/execute.ts";
+import { type Summary, stepsOf, summarise, titleOfNode } from "../run/summary.ts";
+import type { RunRecord } from "../store/run-record.ts";
+import { shortPath } from "../text/site.ts";
+import { listed } from "../text/suggest.ts";
+import { counted, formatDuration } from "../text/units.ts";
+import { Interrupts } from "./interrupts.ts";
+import { answer, answerJson, EXIT, paint, printable, remark } from "./output.ts";
+import { View } from "./view.ts";
+import type { Errand } from "./watch/errand.ts";
+
+export interface RunFlags {
+  readonly store?: string;
+  readonly out?: string;
+  readonly param?: Record<string, string>;
+  readonly jobs?: number;
+  readonly keepGoing?: boolean;
+  readonly force?: string[];
+  readonly only?: string[];
+  readonly dryRun?: boolean;
+  readonly watch?: boolean;
+  readonly json?: boolean;
+}
+
+/** Splits `[FILE] [NAME...]`. */
+export function fileAndNames(args: readonly string[]): [file: string, names: readonly string[]] {
+  const [first, ...rest] = args;
+  return first !== undefined && (first === "." || looksLikeFile(first))
+    ? [findPipeline(first), rest]
+    : [findPipeline(), args];
+}
+
+/** `errand` is set when this process does one run for a watcher. */
+export async function runVerb(args: readonly string[], flags: RunFlags, errand?: Errand): Promise<number> {
+  const [file, names] = fileAndNames(args);
+  if (flags.watch) return (await import("./watch/watch.ts")).watch(file, [file, ...names], flags);
+
+  const view = new View();
+  const exported = await loadPipeline(file).finally(() => errand?.loaded());
+  const targets = chooseTargets(exported, names, file);
+  const { store, param: params, jobs, keepGoing, force, only, dryRun } = flags;
+  const root = dirname(file);
+  const out = flags.out ?? join(root, "results");
+  const brake = errand?.brake ?? new Brake();
+  const interrupts = new Interrupts(brake, (line) => view.say(line));
+  const functions = new Set<number>();
+  const listener = (event: RunEvent): void => {
+    view.hear(event);
+    errand?.hear(event);
+    if (event.type === "node" && event.node.kind === "function") functions.add(event.node.id);
+    if (event.type === "started" && functions.has(event.id)) interrupts.guardAgainstBusyLoops();
+  };
+
+  if (!dryRun) await view.goLive();
+  const options = { root, out, store, params, jobs, keepGoing, force, only };
+  const controls = { file, dryRun, listener, brake, onCode: errand?.onCode, unrecorded: errand?.isScouting };
+  const execution = await execute(targets, options, controls).finally(() => {
+    interrupts.isFinished = true;
+    view.close();
+  });
+
+  const { record } = execution;
+  const summary = summarise(record, execution.store.url);
+  if (flags.json) answerJson(summary);
+  else if (dryRun) answer(describePlan(record));
+  if (!dryRun) printClosing(execution, summary, out);
+  if (record.interrupted && !interrupts.hasCrashed) return EXIT.interrupted;
+  return record.ok ? EXIT.done : EXIT.failed;
+}
+
+function describePlan(record: RunRecord): string {
+  const steps = stepsOf(record);
+  const [will, may, cached] = ["will-run", "may-run", "cached"].map((status) =>
+    steps.filter((step) => step.status === status),
+  );
+  const unbuilt = record.nodes.filter(({ kind, built }) => (kind === "each" || kind === "flatMap") && !built);
+  return [
+    ...steps
+      .filter(({ status }) => status === "will-run" || status === "may-run")
+      .map((step) => `${step.status === "will-run" ? "will run" : "may run "}  ${titleOfNode(step)} (${step.reason})`),
+    `${will?.length} will run, ${may?.length} may run, ${cached?.length} cached`,
+    ...(unbuilt.length > 0
+      ? [`There will be more steps: ${counted(unbuilt.length, "callback")} cannot be called yet.`]
+      : []),
+  ].join("\n");
+}
+
+function printClosing({ record, laidOut }: Execution, { counts }: Summary, out: string): void {
+  const tops = [...laidOut.values()].flatMap((paths) => [...new Set(paths.map((path) => path.replace(/\/.*/s, "/")))]);
+  if (tops.length > 0)
+    remark(
+      `results: ${printable(
+        listed(
+          tops.sort().map((top) => join(shortPath(join(out, ".")), top)),
+          6,
+        ),
+      )}`,
+    );
+  const numbers = Object.entries(counts).filter(([name, count]) => count > 0 || name === "ran" || name === "cached");
+  const verdict = record.interrupted
+    ? paint.yellow("interrupted")
+    : record.ok
+      ? paint.green("ok")
+      : paint.red("failed");
+  remark(
+    `${verdict}: ${numbers.map(([name, count]) => `${count} ${name}`).join(", ")} (${formatDuration(record.duration)})`,
+  );
+}

@@ -1,0 +1,67 @@
+import fs from "node:fs";
+import { syncBuiltinESMExports } from "node:module";
+import { resolve } from "node:path";
+import { fileURLToPath } from "node:url";
+import { Brake } from "../../engine/brake.ts";
+import type { RunEvent } from "../../engine/events.ts";
+import { loadedFiles } from "../../load/loader.ts";
+import { isOwnCode } from "../../text/site.ts";
+import type { News, Watched } from "./messages.ts";
+
+function tell(news: News): void {
+  if (process.connected) process.send?.(news);
+}
+
+function watchFiles(paths: Iterable<string>): void {
+  tell({ type: "watch", watched: Array.from(new Set(paths), (path): Watched => ({ kind: "file", path })) });
+}
+
+/** One run on behalf of a watcher, as the process that does it sees it. */
+export class Errand {
+  readonly brake = new Brake();
+  readonly isScouting: boolean;
+  /** The files that the pipeline has read as it loads, until it has loaded. */
+  #read: Set<string> | undefined = new Set();
+
+  constructor(isScouting: boolean) {
+    this.isScouting = isScouting;
+    // The wrappers stay in place. Keys name a built-in by where it is found, so they are the same with them as without.
+    this.#noteReadsBy(fs, ["readFileSync", "readFile", "readdirSync", "createReadStream"]);
+    this.#noteReadsBy(fs.promises, ["readFile", "readdir"]);
+    syncBuiltinESMExports();
+  }
+
+  #noteReadsBy(module: object, names: readonly string[]): void {
+    const functions = module as Record<string, (...args: unknown[]) => unknown>;
+    for (const name of names) {
+      const original = functions[name];
+      functions[name] = (path, ...rest) => {
+        if (typeof path === "string" || path instanceof URL) {
+          this.#read?.add(String(path).startsWith("file:") ? fileURLToPath(path) : resolve(String(path)));
+        }
+        return original?.call(module, path, ...rest);
+      };
+    }
+  }
+
+  /** Call this when the pipeline has loaded, or has failed to. */
+  loaded(): void {
+    const read = [...(this.#read ?? [])].filter(
+      (path) => !isOwnCode(path) && !/\/node_modules\/|^\/(proc|sys|dev)\//.test(path),
+    );
+    this.#read = undefined;
+    watchFiles([...loadedFiles(), ...read]);
+  }
+
+  readonly onCode = watchFiles;
+
+  hear(event: RunEvent): void {
+    if (event.type === "outcome" && event.outcome.status === "will-run" && event.outcome.key) {
+      tell({ type: "wanted", key: event.outcome.key });
+    }
+    const { kind, name } = event.type === "node" ? event.node : { kind: undefined, name: undefined };
+    if (name !== undefined && (kind === "file" || kind === "dir" || kind === "glob")) {
+      tell({ type: "watch", watched: [{ kind, path: name }] });
+    }
+  }
+}

@@ -1,0 +1,90 @@
+import { dirname, join } from "node:path";
+import { loadPipeline } from "../load/pipeline.ts";
+import { execute } from "../run/execute.ts";
+import { unknownStep } from "../run/names.ts";
+import { stepsOf, summarise, titleOfNode } from "../run/summary.ts";
+import type { StepRecord } from "../store/record.ts";
+import type { RunNode, RunRecord } from "../store/run-record.ts";
+import { UserError } from "../text/errors.ts";
+import { formatDuration } from "../text/units.ts";
+import { answer, answerJson, EXIT } from "./output.ts";
+import { fileAndNames, type RunFlags } from "./run.ts";
+import { View } from "./view.ts";
+
+export type WhyFlags = Pick<RunFlags, "store" | "param" | "json">;
+
+/** How many steps upstream of the one asked about are shown. */
+const MOST_CAUSES = 10;
+
+export async function whyVerb(args: readonly string[], flags: WhyFlags): Promise<number> {
+  const [file, [name, ...extra]] = fileAndNames(args);
+  if (name === undefined || extra.length > 0)
+    throw new UserError("why needs one step", { hint: "Write: headrace why [FILE] STEP" });
+  const view = new View();
+  const root = dirname(file);
+  const options = { root, out: join(root, "results"), store: flags.store, params: flags.param };
+  const controls = { file, dryRun: true, unrecorded: true, listener: view.hear };
+  const { record, store } = await execute(await loadPipeline(file), options, controls);
+
+  const steps = stepsNamed(record, name);
+  const status = record.ok ? EXIT.done : EXIT.failed;
+  if (flags.json) {
+    const chosen = new Set(steps.map(titleOfNode));
+    const all = stepsOf(record).map(titleOfNode);
+    answerJson({ ok: record.ok, steps: summarise(record, store.url).steps.filter((_, i) => chosen.has(all[i] ?? "")) });
+    return status;
+  }
+  for (const step of steps) {
+    const made = step.status === "cached" && step.key ? (await store.records.latest(step.key)).record : undefined;
+    answer([headline(step), ...(made ? provenance(made) : causesOf(step, record))].join("\n  "));
+  }
+  return status;
+}
+
+function stepsNamed(record: RunRecord, name: string): RunNode[] {
+  const steps = stepsOf(record);
+  const named = steps.filter((step) => step.name === name || titleOfNode(step) === name);
+  if (named.length > 0) return named;
+  const target = Object.hasOwn(record.targets, name) ? record.nodes[record.targets[name] ?? -1] : undefined;
+  if (target) return steps.includes(target) ? [target] : upstreamOf(target, record, (node) => steps.includes(node));
+
+  const unbuilt = record.nodes.find(({ kind, built }) => (kind === "each" || kind === "flatMap") && !built);
+  const [cause] = unbuilt ? upstreamOf(unbuilt, record, ({ status }) => status === "will-run") : [];
+  const error = unknownStep(name, steps.map(titleOfNode));
+  if (!cause) throw error;
+  throw new UserError(
+    `${error.message}\nA callback may yet build it, once ${titleOfNode(cause)} has run (${cause.reason}).`,
+  );
+}
+
+/** The nearest nodes before `start` that pass a test. */
+function upstreamOf(start: RunNode, { nodes }: RunRecord, isWanted: (node: RunNode) => boolean): RunNode[] {
+  const seen = new Set([start]);
+  const found: RunNode[] = [];
+  for (const node of seen) {
+    if (node !== start && isWanted(node)) found.push(node);
+    else for (const id of node.built ?? node.inputs) if (nodes[id]) seen.add(nodes[id]);
+  }
+  return found;
+}
+
+function headline(step: RunNode): string {
+  const title = titleOfNode(step);
+  if (step.status === "cached")
+    return step.record === undefined ? `${title} will not run: ${step.reason}` : `${title} is up to date`;
+  return `${title} ${step.status === "will-run" ? "will run" : step.status === "may-run" ? "may run" : "cannot run"}: ${step.reason}`;
+}
+
+function provenance({ user, host, started, duration, reason }: StepRecord): string[] {
+  const when = `${started.slice(0, 10)} ${started.slice(11, 19)} UTC`;
+  return [
+    `computed by ${user} on ${host} at ${when}, in ${formatDuration(duration)}`,
+    `it ran then because: ${reason}`,
+  ];
+}
+
+function causesOf(step: RunNode, record: RunRecord): string[] {
+  const causes = step.status === "may-run" ? upstreamOf(step, record, ({ status }) => status === "will-run") : [];
+  const more = causes.length > MOST_CAUSES ? [`and ${causes.length - MOST_CAUSES} more`] : [];
+  return [...causes.slice(0, MOST_CAUSES).map(headline), ...more];
+}
