@@ -1,0 +1,95 @@
+import { expect, test } from "vitest";
+import { IMPORTS, Project } from "./support/project.ts";
+
+const TYPESCRIPT = {
+  "pipeline.ts": `
+    import { step, type Step } from "headrace";
+    import { Shape, Kind, area } from "./lib/shapes.js";
+    import { two } from "./lib";
+    import { three } from "@lib/three";
+    import table from "./table.json";
+    const { four } = require("./four.cjs");
+    const shape: Shape = { kind: Kind.Square, side: await Promise.resolve(two) };
+    export const it: Step<unknown[]> = step("it", { run: () => [area(shape), three, four, table.five, __dirname === import.meta.dirname] });`,
+  "lib/shapes.ts": `
+    export enum Kind { Square }
+    export interface Shape { kind: Kind; side: number }
+    class Power { constructor(private readonly n: number) {} of(x: number) { return x ** this.n; } }
+    export const area = ({ side }: Shape) => new Power(2).of(side);`,
+  "lib/index.ts": "export const two = 2;",
+  "lib/three.ts": "export const three = 3;",
+  "four.cjs": "exports.four = 4;",
+  "table.json": '{ "five": 5 }',
+  "tsconfig.json": '{ "compilerOptions": { "paths": { "@lib/*": ["./lib/*"] } } }',
+};
+
+test.each(["module", "commonjs"])("TypeScript loads with no build step in a project of type %s", async (type) => {
+  const project = new Project({ ...TYPESCRIPT, "package.json": JSON.stringify({ type }) });
+  const { status, stderr } = await project.cli(["run"]);
+  expect([status, /warning/i.test(stderr), project.readJson("results/it.json")]).toEqual([
+    0,
+    false,
+    [4, 3, 4, 5, true],
+  ]);
+});
+
+const REQUIRES = 'const { step } = require("headrace");\n';
+const ONE = 'step("it", { run: () => 1 })';
+
+test.each([
+  ["p.js", `${REQUIRES}module.exports = { it: ${ONE} };`],
+  ["p.ts", `${REQUIRES}const n: number = 1;\nexports.it = ${ONE};`],
+  ["p.js", `${IMPORTS}export const it = ${ONE};`],
+  ["p.mts", Buffer.from(`\ufeff${IMPORTS}export default { it: ${ONE} };`, "utf16le")],
+])("%s loads in a CommonJS project, however it exports: %#", async (name, source) => {
+  const project = new Project({ [name]: source, "package.json": '{ "type": "commonjs" }' });
+  await project.json([name]);
+  expect(project.readJson("results/it.json")).toBe(1);
+});
+
+const TYPES = "interface A {\n  a: 1;\n}\n\n";
+
+test.each([
+  [
+    "a syntax error",
+    { "lib.ts": `${TYPES}const é = (1 +;` },
+    2,
+    "error: lib.ts:5:15: Unexpected token\n  5 | const é = (1 +;\n    |               ^\n",
+  ],
+  ["one in JavaScript", { "lib.js": "export {};\nconst a = ;" }, 2, "error: lib.js:2:11: Unexpected token"],
+  [
+    "a throw at load",
+    { "lib.ts": `${TYPES}export const f = (null as any).x;` },
+    2,
+    /^error: lib.ts:5:\d+: TypeError: Cannot read/,
+  ],
+  [
+    "a wrong option",
+    { "lib.ts": `${TYPES}${IMPORTS}export const f = step("a", { run() {}, cpu: 2 });` },
+    2,
+    'error: lib.ts:6:18: a has an unknown option "cpu"',
+  ],
+  [
+    "a missing module",
+    { "libs.ts": "" },
+    2,
+    'error: pipeline.ts:6: cannot find "./lib.js"\n  Did you mean "./libs.ts"?',
+  ],
+  [
+    "a missing export",
+    { "lib.ts": "export const g = 1;" },
+    2,
+    /^error: pipeline.ts:6:10: SyntaxError: .* export named 'f'/,
+  ],
+  [
+    "a throw in a step",
+    { "lib.ts": `${TYPES}export function f(): void {\n  throw new Error("no");\n}` },
+    1,
+    "error: lib.ts:6:9: it failed: no\n  called from pipeline.ts:7:43\n",
+  ],
+])("%s points at the user's own line", async (_, files, status, message) => {
+  const pipeline = `${TYPES}${IMPORTS}import { f } from "./lib.js";\nexport const it = step("it", { run: () => f() });`;
+  const result = await new Project({ "pipeline.ts": pipeline, ...files }).cli(["run"]);
+  expect(result.stderr).toMatch(message);
+  expect([result.status, /^\s+at |node:/m.test(result.stderr)]).toEqual([status, false]);
+});
