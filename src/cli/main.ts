@@ -1,5 +1,6 @@
 #!/usr/bin/env node
 import { createRequire } from "node:module";
+import { setFlagsFromString } from "node:v8";
 import { Command, CommanderError, InvalidArgumentError, Option } from "commander";
 import { UserError } from "../text/errors.ts";
 import { EXIT, exit, printError } from "./output.ts";
@@ -29,6 +30,9 @@ const paramOption = (): Option =>
 function examples(...lines: string[]): string {
   return `\nExamples:\n${lines.map((line) => `  ${line}`).join("\n")}`;
 }
+
+// V8 lets a heap grow to four times what is live before it collects. A large graph is nearly all live.
+setFlagsFromString("--heap-growing-percent=40");
 
 const { version } = createRequire(import.meta.url)("../../package.json") as { version: string };
 let status: number = EXIT.done;

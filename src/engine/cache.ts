@@ -5,10 +5,10 @@ import { plainIdentity } from "../keys/identity.ts";
 import { ScratchBytes } from "../store/bytes.ts";
 import { decodeValue, valueIdentity } from "../store/formats/codec.ts";
 import type { Handle } from "../store/handles.ts";
-import { allFound, Lost, type StoredObject } from "../store/objects.ts";
+import { Lost, mapFinding, type StoredObject } from "../store/objects.ts";
 import type { Product } from "../store/product.ts";
-import { objectsOf, type StepRecord } from "../store/record.ts";
-import type { Latest } from "../store/records.ts";
+import { objectsOf, type StepRecord, type StoredResult } from "../store/record.ts";
+import { type Latest, NO_RECORD } from "../store/records.ts";
 import { reviveResult, Shipment } from "../store/results.ts";
 import type { Outcome } from "../store/run-record.ts";
 import type { Node } from "./graph.ts";
@@ -40,7 +40,9 @@ interface Order {
 interface Entry {
   readonly task: Task;
   readonly keyed: Keyed;
-  found: Found;
+  /** The number and the result of the record that the run is using. */
+  number: number;
+  readonly result: StoredResult;
   recomputing?: Promise<void> | undefined;
 }
 
@@ -89,7 +91,7 @@ export class Cache {
       found = await this.#compute({ task, keyed, seen: latest, motive, reason });
     } else this.#report(task, found, earlier ?? { status: "cached", reason: "up to date" });
 
-    const entry = { task, keyed, found };
+    const entry = { task, keyed, number: found.number, result: found.record.result };
     for (const { path } of objectsOf(found.record.result))
       if (!this.#producers.has(path)) this.#producers.set(path, entry);
     return inheriting(
@@ -183,13 +185,13 @@ export class Cache {
     );
   }
 
-  async #isWhole(record: StepRecord): Promise<boolean> {
+  async #isWhole(record: Pick<StepRecord, "result">): Promise<boolean> {
     return (await this.missing(objectsOf(record.result))).length === 0;
   }
 
   async missing(objects: readonly StoredObject[]): Promise<readonly StoredObject[]> {
     try {
-      await allFound(objects.map((object) => this.#session.store.objects.confirm(object)));
+      await mapFinding(objects, (object) => this.#session.store.objects.confirm(object));
       return [];
     } catch (error) {
       if (error instanceof Lost) return error.objects;
@@ -206,18 +208,20 @@ export class Cache {
         if (!(error instanceof Lost) || round > MOST_RECOVERIES) throw error;
         const entries = new Set(error.objects.map(({ path }) => this.#producers.get(path)));
         if (entries.has(undefined)) throw error;
-        await allFound([...entries].map((entry) => this.#recompute(entry as Entry)));
+        await mapFinding([...entries], (entry) => this.#recompute(entry as Entry), entries.size);
       }
     }
   }
 
   #recompute(entry: Entry): Promise<void> {
     entry.recomputing ??= (async () => {
-      const { task, keyed, found } = entry;
+      const { task, keyed, number } = entry;
       // Another consumer may have had it mended already.
-      if (await this.#isWhole(found.record)) return;
-      entry.found = await this.#compute({ task, keyed, seen: found, motive: "lost", reason: MISSING });
-      if (sameResult(entry.found.record, found.record)) return;
+      if (await this.#isWhole(entry)) return;
+      const seen = await this.#session.store.records.read(keyed.key, number);
+      const found = await this.#compute({ task, keyed, seen: seen ?? NO_RECORD, motive: "lost", reason: MISSING });
+      entry.number = found.number;
+      if (sameResult(found.record, entry)) return;
       this.#progress.superseded = true;
       throw new Blocked();
     })().then(() => {
@@ -270,6 +274,6 @@ function resultOf(node: Task, product: Product): Result {
     node,
     sources: [],
     stored: product,
-    open: async () => once(async () => decodeProduct(node, product)),
+    open: () => once(async () => decodeProduct(node, product)),
   };
 }

@@ -1,9 +1,8 @@
 import type { Step } from "../steps/step.ts";
-import { allFound } from "../store/objects.ts";
 import { UserError } from "../text/errors.ts";
 import type { Node } from "./graph.ts";
 import { Pass } from "./pass.ts";
-import type { HasBytes, Result } from "./result.ts";
+import { confirmAll, type HasBytes, type Result } from "./result.ts";
 import type { Session } from "./session.ts";
 import { Sources } from "./sources.ts";
 
@@ -81,7 +80,7 @@ async function complete(
   const get = async (result: Result): Promise<unknown> => {
     const handles = new Set<HasBytes>();
     const value = await pass.values.get(result, handles);
-    await allFound([...handles].flatMap((handle) => handle.allBytes()).map((bytes) => bytes.confirm()));
+    await confirmAll(handles);
     return value;
   };
   const deliveries = targets.map(async ([name, node]) => {

@@ -1,5 +1,5 @@
 import { redact } from "../executors/environment.ts";
-import { nameOf } from "../keys/code/functions.ts";
+import { nameOf } from "../keys/code/bindings.ts";
 import type { Trace } from "../keys/code/trace.ts";
 import { abridge, type Digest, digestOf } from "../keys/digest.ts";
 import { DirHandle, type Handle, isHandle } from "../store/handles.ts";

@@ -2,6 +2,7 @@ import { type Digest, digestOf } from "../keys/digest.ts";
 import { groupIdentity, type Identity } from "../keys/identity.ts";
 import type { Bytes } from "../store/bytes.ts";
 import type { Handle } from "../store/handles.ts";
+import { mapFinding } from "../store/objects.ts";
 import type { Product } from "../store/product.ts";
 import type { Node } from "./graph.ts";
 
@@ -13,8 +14,15 @@ export interface HasBytes {
   allBytes(): Bytes[];
 }
 
+export function confirmAll(handles: Iterable<HasBytes>): Promise<unknown> {
+  const all = [...handles].flatMap((handle) => handle.allBytes());
+  return mapFinding(all, (bytes) => bytes.confirm());
+}
+
 /** What a node gives its consumers: enough to make their keys, and a way to get the value if they have to run. */
 export type Result = Known | Group | Lazy;
+
+export type Getter = () => Promise<unknown>;
 
 interface Base {
   readonly identity: Identity;
@@ -50,7 +58,7 @@ export interface Lazy extends Base {
   /** Set if the value is decoded from the store. */
   readonly stored?: Extract<Product, { kind: "value" }>;
   /** Runs whatever steps the value needs. What it returns gets the value without needing room for any. */
-  open(): Promise<() => Promise<unknown>>;
+  open(): Getter | Promise<Getter>;
 }
 
 export function mergeLineages(lineages: readonly Lineage[]): Lineage {

@@ -6,13 +6,12 @@ import { exceeds } from "../executors/slots.ts";
 import type { Digest } from "../keys/digest.ts";
 import type { FunctionSpec } from "../steps/spec.ts";
 import { isHandle } from "../store/handles.ts";
-import { allFound } from "../store/objects.ts";
 import { removeTree } from "../store/workspace.ts";
 import { inPlainWords, UserError } from "../text/errors.ts";
 import { counted, formatDuration, formatSize } from "../text/units.ts";
 import { resultsOf } from "./graph.ts";
 import type { Progress } from "./progress.ts";
-import { Blocked, type HasBytes } from "./result.ts";
+import { Blocked, confirmAll, type HasBytes } from "./result.ts";
 import type { Session } from "./session.ts";
 import type { Task } from "./step-key.ts";
 import type { Values } from "./values.ts";
@@ -162,17 +161,15 @@ export class Runner {
     attempt: Attempt,
   ): Work {
     for (const handle of task.code?.handles() ?? []) if ("allBytes" in handle) handles.add(handle as HasBytes);
-    const confirm = (): Promise<unknown> =>
-      allFound([...handles].flatMap((handle) => handle.allBytes()).map((bytes) => bytes.confirm()));
     return {
-      stage: confirm,
+      stage: () => confirmAll(handles),
       run: async () => {
         try {
           return await new FunctionRun(spec, inputs, attempt).run();
         } finally {
           // What these throw takes the place of the function's own outcome, which rested on bad input.
           for (const handle of handles) if (isHandle(handle)) await attempt.views.check(handle, attempt.title);
-          await confirm();
+          await confirmAll(handles);
           task.code?.assertUnedited();
         }
       },

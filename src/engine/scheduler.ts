@@ -3,6 +3,8 @@ import type { Node } from "./graph.ts";
 
 /** How many nodes start before the event loop gets a turn, for signals, timers and the terminal. */
 const BATCH = 500;
+/** How many may be in hand at once. One that waits for its turn costs several times what a ready one does. */
+const MOST_VISITING = 4096;
 
 /** What the scheduler needs from the rest of the engine. */
 export interface Visitor {
@@ -30,8 +32,11 @@ export class Scheduler {
   readonly #visitor: Visitor;
   /** By node id. */
   readonly #entries: Entry[] = [];
+  /** Those that were ready as soon as they were scheduled, in that order. */
   #ready: Entry[] = [];
   #next = 0;
+  /** Those that something has just made ready. They go first, so that what is begun gets finished. */
+  readonly #woken: Entry[] = [];
   #visiting = 0;
   #draining = false;
   #onIdle: () => void = () => {};
@@ -82,8 +87,8 @@ export class Scheduler {
   }
 
   #drain(): void {
-    for (let started = 0; started < BATCH && this.#next < this.#ready.length; started++) {
-      const entry = this.#ready[this.#next++] as Entry;
+    for (let started = 0; started < BATCH && this.#canStart(); started++) {
+      const entry = (this.#woken.pop() ?? this.#ready[this.#next++]) as Entry;
       const suspension = this.#visitor.visit(entry.node);
       if (suspension instanceof Promise) {
         this.#visiting++;
@@ -95,11 +100,13 @@ export class Scheduler {
       } else this.#visited(entry, suspension);
     }
     this.#draining = false;
-    if (this.#next < this.#ready.length) this.#drainSoon();
-    else {
-      [this.#ready, this.#next] = [[], 0];
-      if (this.#visiting === 0) this.#onIdle();
-    }
+    if (this.#next === this.#ready.length) [this.#ready, this.#next] = [[], 0];
+    if (this.#canStart()) this.#drainSoon();
+    else if (this.#visiting === 0) this.#onIdle();
+  }
+
+  #canStart(): boolean {
+    return this.#visiting < MOST_VISITING && (this.#woken.length > 0 || this.#next < this.#ready.length);
   }
 
   #visited(entry: Entry, suspension: Suspension): void {
@@ -108,7 +115,7 @@ export class Scheduler {
       this.#wait(entry, suspension);
       return;
     }
-    for (const waiter of entry.waiters ?? []) if (--waiter.waits === 0) this.#ready.push(waiter);
+    for (const waiter of entry.waiters?.reverse() ?? []) if (--waiter.waits === 0) this.#woken.push(waiter);
     entry.waiters = undefined;
   }
 

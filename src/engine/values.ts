@@ -1,13 +1,11 @@
 import { isTask } from "../steps/spec.ts";
-import { allFound, Lost } from "../store/objects.ts";
+import { Lost, mapFinding } from "../store/objects.ts";
 import { copyOf } from "./copy.ts";
 import type { Node } from "./graph.ts";
-import type { Group, HasBytes, Lazy, Result } from "./result.ts";
+import type { Getter, Group, HasBytes, Lazy, Result } from "./result.ts";
 
 /** Gives the caller a value of its own, and notes the files, folders and streams that are in it. */
 export type Load = (handles: Set<HasBytes>) => unknown;
-
-type Getter = () => Promise<unknown>;
 
 function retainOf(node: Node): string {
   return isTask(node.spec) ? node.spec.settings.retain : "auto";
@@ -43,37 +41,39 @@ export function once(get: Getter): Getter {
  * which are only waiting in line hold no values.
  */
 export class Values {
-  readonly #opened = new Map<Node, Promise<Getter>>();
+  readonly #opened = new Map<Node, Getter | Promise<Getter>>();
   /** How many nodes may still read each node's value. */
   readonly #readers = new Map<Node, number>();
   /** The nodes that will read no more. */
   readonly #finished = new Set<Node>();
 
-  async prepare(result: Result): Promise<Load> {
+  prepare(result: Result): Load | Promise<Load> {
     if (result.kind === "known") return (handles) => copyOf(result.value, handles);
     if (result.kind === "group") return this.#prepareGroup(result);
-    const get = await this.#open(result);
-    return async (handles) => copyOf(await get(), handles);
+    // A stored value needs no step to run, so a gather of 100,000 has nothing to wait for here.
+    if (result.stored) return async (handles) => copyOf(await (await this.#open(result))(), handles);
+    return Promise.resolve(this.#open(result)).then((get) => async (handles) => copyOf(await get(), handles));
   }
 
   /** Like `prepare`, for a list of results. */
   async prepareAll(results: readonly Result[]): Promise<(handles: Set<HasBytes>) => Promise<unknown[]>> {
-    const loads = await allFound(results.map((result) => this.prepare(result)));
-    return (handles) => allFound(loads.map((load) => load(handles)));
+    const prepared = results.map((result) => this.prepare(result));
+    const loads = prepared.some((load) => load instanceof Promise) ? await Promise.all(prepared) : (prepared as Load[]);
+    return (handles) => mapFinding(loads, (load) => load(handles));
   }
 
   async #prepareGroup({ parts, keys }: Group): Promise<Load> {
-    await undefined;
-    const load = await this.prepareAll(parts);
+    // The turn of the microtask queue keeps deeply nested groups off the stack.
+    const load = await Promise.resolve().then(() => this.prepareAll(parts));
     return async (handles) => {
-      const values = await load(handles);
+      const values = await Promise.resolve(handles).then(load);
       return keys ? Object.fromEntries(keys.map((key, i) => [key, values[i]])) : values;
     };
   }
 
-  #open(lazy: Lazy): Promise<Getter> {
+  #open(lazy: Lazy): Getter | Promise<Getter> {
     const { node } = lazy;
-    const opened = this.#opened.get(node) ?? Promise.resolve().then(() => lazy.open());
+    const opened = this.#opened.get(node) ?? (lazy.stored ? lazy.open() : Promise.resolve().then(() => lazy.open()));
     if (retainOf(node) !== "never") this.#opened.set(node, opened);
     return opened;
   }

@@ -2,7 +2,7 @@ import { existsSync, mkdirSync, renameSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { INPUT_FOLDER } from "../steps/command.ts";
 import type { CommandSpec } from "../steps/spec.ts";
-import { allFound } from "../store/objects.ts";
+import { mapFinding } from "../store/objects.ts";
 import { Drafts, type Product } from "../store/product.ts";
 import { Stage } from "../store/stage.ts";
 import { wroteToInput } from "../store/views.ts";
@@ -63,7 +63,7 @@ export class CommandRun {
       mkdirSync(dirname(`${scratch}/${path}`), { recursive: true });
       writeFileSync(`${scratch}/${path}`, text);
     }
-    await allFound(Array.from(this.#line.staged, ([path, { handle, open }]) => this.#stage.add(path, handle, open)));
+    await mapFinding([...this.#line.staged], ([path, { handle, open }]) => this.#stage.add(path, handle, open));
   }
 
   async run(): Promise<Yield> {

@@ -7,7 +7,7 @@ export class Recorder {
   readonly warnings: string[] = [];
 
   hear(event: RunEvent): void {
-    if (event.type === "node") this.#nodes[event.node.id] = event.node;
+    if (event.type === "node") this.#nodes[event.node.id] = Object.assign({}, event.node);
     else if (event.type === "built") this.#amend(event.id, { built: event.built });
     else if (event.type === "outcome") this.#amend(event.id, event.outcome);
     else if (event.type === "warning") this.warnings.push(event.message);
@@ -15,7 +15,7 @@ export class Recorder {
   }
 
   #amend(id: number, facts: Partial<RunNode>): void {
-    this.#nodes[id] = { ...(this.#nodes[id] as RunNode), ...facts };
+    Object.assign(this.#nodes[id] ?? {}, facts);
   }
 
   /** A step that has had no outcome by now was overtaken by an interrupt. */

@@ -1,5 +1,5 @@
 import { kindOf, UserError } from "../text/errors.ts";
-import { Site } from "../text/site.ts";
+import { callerOf } from "../text/site.ts";
 import { Step, toStep, type ValueOf } from "./step.ts";
 
 /** A list or record of steps and plain values, with each step replaced by its value. */
@@ -20,7 +20,7 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
 export function all<Parts extends readonly unknown[] | [] | Record<string, unknown>>(
   parts: Parts,
 ): Step<Values<Parts>> {
-  const site = new Site(all);
+  const site = callerOf(all);
   if (!Array.isArray(parts) && !isRecord(parts)) {
     throw new UserError(`all needs a list or a record, but was given ${kindOf(parts)}`, {
       place: site.place,

@@ -1,7 +1,7 @@
 import { posix } from "node:path";
 import { kindOf, UserError } from "../text/errors.ts";
 import { byCodePoint } from "../text/order.ts";
-import { Site } from "../text/site.ts";
+import { callerOf, type Site } from "../text/site.ts";
 import { isRecord } from "./all.ts";
 import { Dir, File } from "./handles.ts";
 import { isVariableName, readSettings, type StepOptions } from "./settings.ts";
@@ -48,7 +48,7 @@ export function command(
   name: string,
   options: CommandOptions & { readonly output?: unknown; readonly outputs?: unknown },
 ): Step<unknown> {
-  const site = new Site(command);
+  const site = callerOf(command);
   const settings = readSettings(name, options, OWN_OPTIONS, site);
   const reader = new CommandReader(name, site);
   return new Step({

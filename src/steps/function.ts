@@ -1,5 +1,5 @@
 import { kindOf, UserError } from "../text/errors.ts";
-import { Site } from "../text/site.ts";
+import { callerOf } from "../text/site.ts";
 import { isRecord, type Values } from "./all.ts";
 import { type FormatFor, isFormat } from "./format.ts";
 import type { Dir, File } from "./handles.ts";
@@ -45,7 +45,7 @@ export function step<T, Inputs extends Record<string, unknown> = Record<never, n
   name: string,
   options: FunctionOptions<Inputs, T>,
 ): Step<Delivered<Awaited<T>>> {
-  const site = new Site(step);
+  const site = callerOf(step);
   const settings = readSettings(name, options, ["inputs", "run", "format"], site);
   const { inputs = {}, run, format } = options;
   const refusal = (problem: string, hint: string): UserError => new UserError(problem, { place: site.place, hint });

@@ -1,5 +1,5 @@
 import { kindOf, UserError } from "../text/errors.ts";
-import { Site } from "../text/site.ts";
+import { callerOf } from "../text/site.ts";
 import { isRecord } from "./all.ts";
 import type { ParamSpec } from "./spec.ts";
 import { NO_INPUTS, Step } from "./step.ts";
@@ -20,7 +20,7 @@ export const declaredParams: Set<string> = new Set();
  * const limit = param("limit", 20); // Step<number>
  */
 export function param<T extends NonNullable<Json>>(name: string, fallback: T): Step<Widened<T>> {
-  const site = new Site(param);
+  const site = callerOf(param);
   if (typeof name !== "string" || !/^[^\s=]+$/.test(name)) {
     throw new UserError('a param\'s name must be one word with no "=" in it', { place: site.place });
   }

@@ -1,5 +1,5 @@
 import { UserError } from "../text/errors.ts";
-import { Site } from "../text/site.ts";
+import { callerOf } from "../text/site.ts";
 import type { Dir, File } from "./handles.ts";
 import type { Step } from "./step.ts";
 
@@ -47,7 +47,7 @@ const piecesOf = new WeakMap<TemplateStringsArray, readonly string[]>();
 export function sh(strings: TemplateStringsArray, ...values: readonly ShArg[]): Sh {
   if (!Array.isArray(strings?.raw)) {
     throw new UserError("sh is a template tag, not a function", {
-      place: new Site(sh).place,
+      place: callerOf(sh).place,
       hint: "Write sh`…`, with no parentheses, so that values stay apart from the script.",
     });
   }

@@ -1,6 +1,6 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { kindOf, UserError } from "../text/errors.ts";
-import { Site } from "../text/site.ts";
+import { callerOf, type Site } from "../text/site.ts";
 import type { Dir, File } from "./handles.ts";
 import type { SourceSpec } from "./spec.ts";
 import { NO_INPUTS, Step } from "./step.ts";
@@ -19,12 +19,12 @@ function source<T>(kind: SourceSpec["kind"], path: unknown, site: Site, allowEmp
 
 /** A file that the pipeline reads. A relative path starts from the pipeline's root. */
 export function file(path: string | URL): Step<File> {
-  return source("file", path, new Site(file));
+  return source("file", path, callerOf(file));
 }
 
 /** A folder that the pipeline reads. Its names count as well as its contents. */
 export function dir(path: string | URL): Step<Dir> {
-  return source("dir", path, new Site(dir));
+  return source("dir", path, callerOf(dir));
 }
 
 /**
@@ -34,7 +34,7 @@ export function dir(path: string | URL): Step<Dir> {
  * glob("reads/*.{fq,fq.gz}")
  */
 export function glob(pattern: string, options: { readonly allowEmpty?: boolean } = {}): Step<File[]> {
-  return source("glob", pattern, new Site(glob), options.allowEmpty);
+  return source("glob", pattern, callerOf(glob), options.allowEmpty);
 }
 
 /**
@@ -49,7 +49,7 @@ export function sheet<Schema extends StandardSchemaV1>(
   schema: Schema,
 ): Step<StandardSchemaV1.InferOutput<Schema>[]>;
 export function sheet(path: string | URL | Step<File>, schema?: StandardSchemaV1): Step<unknown[]> {
-  const site = new Site(sheet);
+  const site = callerOf(sheet);
   if (schema !== undefined && typeof schema?.["~standard"]?.validate !== "function") {
     throw new UserError("the second argument of sheet is not a Standard Schema", {
       place: site.place,

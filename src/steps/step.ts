@@ -1,5 +1,5 @@
 import { kindOf, UserError } from "../text/errors.ts";
-import { Site } from "../text/site.ts";
+import { callerOf, type Site } from "../text/site.ts";
 import type { File } from "./handles.ts";
 import type { ExpandSpec, MapSpec, Spec } from "./spec.ts";
 
@@ -46,7 +46,7 @@ export class Step<out T> {
    * const count = glob("*.txt").map((files) => files.length);
    */
   map<U>(fn: (value: T) => U): Step<Awaited<U>> {
-    const site = new Site(Step.prototype.map);
+    const site = callerOf(Step.prototype.map);
     return new Step({ kind: "map", inputs: [this], site, fn: checked(fn, "map", site) as MapSpec["fn"] });
   }
 
@@ -57,7 +57,7 @@ export class Step<out T> {
    * const model = rowCount.flatMap((rows) => (rows > 1e6 ? sampledFit : fullFit));
    */
   flatMap<U>(fn: (value: T) => Step<U> | Promise<Step<U>>): Step<U> {
-    const site = new Site(Step.prototype.flatMap);
+    const site = callerOf(Step.prototype.flatMap);
     const build = checked(fn, "flatMap", site) as ExpandSpec["fn"];
     return new Step({ kind: "flatMap", inputs: [this], site, fn: build, label: undefined });
   }
@@ -73,7 +73,7 @@ export class Step<out T> {
     fn: (item: Item, index: number) => Step<U> | Promise<Step<U>>,
     options: EachOptions<Item> | EachOptions<Item>["label"] = {},
   ): Step<U[]> {
-    const site = new Site(Step.prototype.each);
+    const site = callerOf(Step.prototype.each);
     const label = typeof options === "function" ? options : options.label;
     return new Step({
       kind: "each",
@@ -89,12 +89,12 @@ export class Step<out T> {
     const spec = this.#spec;
     const part = spec.kind === "all" ? spec.inputs[spec.keys?.indexOf(String(key)) ?? Number(key)] : undefined;
     if (part) return part as Step<Whole[Key]>;
-    return new Step({ kind: "pick", inputs: [this], site: new Site(Step.prototype.pick), key: String(key) });
+    return new Step({ kind: "pick", inputs: [this], site: callerOf(Step.prototype.pick), key: String(key) });
   }
 
   /** The file that a function step's value is stored in, so that a command can read it in the step's `format`. */
   asFile(): Step<File> {
-    return new Step({ kind: "asFile", inputs: [this], site: new Site(Step.prototype.asFile) });
+    return new Step({ kind: "asFile", inputs: [this], site: callerOf(Step.prototype.asFile) });
   }
 }
 

@@ -1,5 +1,4 @@
-import { createReadStream } from "node:fs";
-import { readFile } from "node:fs/promises";
+import { createReadStream, readFileSync } from "node:fs";
 import { posix } from "node:path";
 import { Readable } from "node:stream";
 import { inspect } from "node:util";
@@ -43,7 +42,7 @@ export interface Siblings {
 export async function* readBytes(bytes: Bytes): AsyncGenerator<Buffer> {
   const path = await bytes.locate();
   try {
-    if (bytes.size <= CHUNK) yield await readFile(path);
+    if (bytes.size <= CHUNK) yield readFileSync(path);
     else yield* createReadStream(path, { highWaterMark: CHUNK });
   } catch (error) {
     // If the file has vanished, this says so in a way that gets it computed again.

@@ -33,16 +33,34 @@ export class Lost extends UserError {
   }
 }
 
-/** Waits for all, so that one {@link Lost} can name every missing object and they can be computed side by side. */
-export async function allFound<T>(tasks: Iterable<T | Promise<T>>): Promise<T[]> {
-  const values: T[] = [];
+/** Enough to hide a remote store's latency, and few enough to stay far below the limit on open files. */
+const AT_ONCE = 64;
+
+/**
+ * Maps some items, a few at a time. It goes on past missing objects, so that one {@link Lost} can name them all and
+ * they can be computed side by side.
+ */
+export async function mapFinding<Item, T>(
+  items: readonly Item[],
+  task: (item: Item) => T | Promise<T>,
+  atOnce = AT_ONCE,
+): Promise<T[]> {
+  const values = new Array<T>(items.length);
   const lost: StoredObject[] = [];
   const faults: unknown[] = [];
-  for (const outcome of await Promise.allSettled(tasks)) {
-    if (outcome.status === "fulfilled") values.push(outcome.value);
-    else if (outcome.reason instanceof Lost) for (const object of outcome.reason.objects) lost.push(object);
-    else faults.push(outcome.reason);
-  }
+  let next = 0;
+  const work = async (): Promise<void> => {
+    while (next < items.length && faults.length === 0) {
+      const i = next++;
+      try {
+        values[i] = await task(items[i] as Item);
+      } catch (error) {
+        if (error instanceof Lost) for (const object of error.objects) lost.push(object);
+        else faults.push(error);
+      }
+    }
+  };
+  await (items.length <= 1 ? work() : Promise.all(Array.from({ length: Math.min(atOnce, items.length) }, work)));
   if (faults.length > 0) throw faults[0];
   if (lost.length > 0) throw new Lost(lost);
   return values;

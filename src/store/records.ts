@@ -51,7 +51,7 @@ export class Records {
     return numbers;
   }
 
-  async #read(key: Digest, number: number): Promise<Latest | undefined> {
+  async read(key: Digest, number: number): Promise<Latest | undefined> {
     const path = recordPath(key, number);
     let bytes = await readAll(this.#backend, path);
     for (const wait of WAITS_FOR_EMPTY) {
@@ -65,13 +65,13 @@ export class Records {
 
   async latest(key: Digest): Promise<Latest> {
     const number = (await this.#numbers(key)).get(key);
-    return (number !== undefined && (await this.#read(key, number))) || NO_RECORD;
+    return (number !== undefined && (await this.read(key, number))) || NO_RECORD;
   }
 
   /** What someone has written since `seen`, or else `seen`. */
   async since(key: Digest, seen: Latest): Promise<Latest> {
     let latest = seen;
-    for (let next = await this.#read(key, seen.number + 1); next; next = await this.#read(key, next.number + 1)) {
+    for (let next = await this.read(key, seen.number + 1); next; next = await this.read(key, next.number + 1)) {
       latest = next;
     }
     if (latest !== seen) (await this.#numbers(key)).set(key, latest.number);
@@ -90,7 +90,7 @@ export class Records {
     const text = writeRecord(record);
     for (let number = seen.number + 1; ; number++) {
       const won = await createText(this.#backend, recordPath(record.key, number), text);
-      const winner = won ? record : (await this.#read(record.key, number))?.record;
+      const winner = won ? record : (await this.read(record.key, number))?.record;
       if (!winner || !(won || (await accepts(winner)))) continue;
       (await this.#numbers(record.key)).set(record.key, number);
       return { number, record: winner };

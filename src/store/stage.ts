@@ -3,11 +3,10 @@ import { dirname } from "node:path";
 import type { FileDigests } from "../keys/file-digests.ts";
 import { hashFile, SMALL_FILE } from "../keys/hash-file.ts";
 import { isAbsent } from "../text/errors.ts";
-import { limiter } from "../text/limiter.ts";
 import { type Bytes, isExecutable, isUnwritten, SourceBytes } from "./bytes.ts";
 import { walkFolder } from "./folder-walk.ts";
 import { type DirContents, FileHandle, type Handle } from "./handles.ts";
-import { allFound, backdate } from "./objects.ts";
+import { backdate, mapFinding } from "./objects.ts";
 
 /** How many bytes of small files one stage copies before it links those too. */
 const COPY_BUDGET = 64 << 20;
@@ -19,9 +18,6 @@ interface Placed {
   /** The file that it is a link to, if it is no copy. */
   readonly original: string | undefined;
 }
-
-/** Bounds the fetches and open files of all stages together. */
-const whenFree = limiter(32);
 
 /**
  * Lays files out under their own names for a step to read, and tells afterwards whether it wrote to any.
@@ -46,11 +42,11 @@ export class Stage {
 
   /** Puts a file or folder at `path` below the root. With `open`, new files may be made in the folder. */
   async add(path: string, handle: Handle, open = false): Promise<void> {
-    if (handle instanceof FileHandle) return whenFree(() => this.#place(path, handle.bytes));
+    if (handle instanceof FileHandle) return this.#place(path, handle.bytes);
     const { contents } = handle;
     if (!open) this.#closed.push([path, contents]);
     for (const folder of ["", ...contents.empty]) this.#makeFolder(`${this.#root}/${path}/${folder}`);
-    await allFound(contents.entries.map((entry) => whenFree(() => this.#place(`${path}/${entry.path}`, entry.bytes))));
+    await mapFinding(contents.entries, (entry) => this.#place(`${path}/${entry.path}`, entry.bytes));
   }
 
   #makeFolder(folder: string): void {

@@ -46,20 +46,9 @@ export function excerpt(source: string, line: number, column: number): string {
   return `${line} | ${text}\n${" ".repeat(String(line).length)} | ${indent}^`;
 }
 
-/**
- * The place in the user's code that called into Headrace. V8 formats a stack only when it is read, which is
- * the costly part, so taking a site for each of 100,000 steps is cheap.
- */
+/** A place in the user's code that calls into Headrace. */
 export class Site {
   declare stack: string | undefined;
-
-  /** `entry` is the public function that the user called. */
-  constructor(entry: (...args: never[]) => unknown) {
-    const limit = Error.stackTraceLimit;
-    Error.stackTraceLimit = 2;
-    Error.captureStackTrace(this, entry);
-    Error.stackTraceLimit = limit;
-  }
 
   get position(): Position | undefined {
     return userFrames(this.stack)[0];
@@ -68,5 +57,32 @@ export class Site {
   get place(): string | undefined {
     const { position } = this;
     return position && formatPosition(position);
+  }
+}
+
+const sites = new Map<string, Site>();
+
+/**
+ * Where `entry`, a public function, was called from. A line that makes 100,000 steps is one site, and its stack is
+ * formatted, which is the costly part, only if someone asks for its place.
+ */
+export function callerOf(entry: (...args: never[]) => unknown): Site {
+  const { stackTraceLimit, prepareStackTrace } = Error;
+  const probe: { stack?: string } = {};
+  try {
+    Error.stackTraceLimit = 2;
+    Error.prepareStackTrace = (_, calls) => calls.map((call) => `${call.getFileName()}:${call.getPosition()}`).join();
+    Error.captureStackTrace(probe, entry);
+    const id = probe.stack ?? "";
+    Error.prepareStackTrace = prepareStackTrace;
+    let site = sites.get(id);
+    if (!site) {
+      site = new Site();
+      Error.captureStackTrace(site, entry);
+      sites.set(id, site);
+    }
+    return site;
+  } finally {
+    Object.assign(Error, { stackTraceLimit, prepareStackTrace });
   }
 }

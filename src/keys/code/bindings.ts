@@ -119,3 +119,8 @@ export function spell({ name, path, called }: Reference): string[] {
   const names = /^(__vi(te_ssr)?_import_\d+__|import_\w+)$/.test(name) && path.length > 0 ? [...path] : [name, ...path];
   return called && names.length > 1 ? names.slice(0, -1) : names;
 }
+
+export function nameOf(fn: object): string {
+  const name: unknown = ownDescriptor(fn, "name")?.value;
+  return typeof name === "string" ? name : "";
+}

@@ -1,7 +1,7 @@
 import { createRequire } from "node:module";
 import { types } from "node:util";
-import { digestBytes } from "../digest.ts";
-import { type Binding, bind, ownDescriptor, spell } from "./bindings.ts";
+import { type Digest, digestBytes } from "../digest.ts";
+import { type Binding, bind, nameOf, ownDescriptor, spell } from "./bindings.ts";
 import { type Description, type Fact, unseen } from "./facts.ts";
 import { type Closure, closureOf, privateFieldsOf, type Scope, slotsOf } from "./inspector.ts";
 import { isObject } from "./merkle.ts";
@@ -16,9 +16,14 @@ const OF_EVERY_FUNCTION = new Set<PropertyKey>(["length", "name", "prototype", "
 /** A scope of a package with more variables than this is the body of the library, not the arguments of one call. */
 const LARGEST_CALL_SCOPE = 32;
 
-export function nameOf(fn: object): string {
-  const name: unknown = ownDescriptor(fn, "name")?.value;
-  return typeof name === "string" ? name : "";
+/** What all the closures of one function in the source have in common. There may be 100,000 of them. */
+interface Site {
+  readonly name: string;
+  readonly where: string;
+  readonly digest: Digest;
+  readonly common: readonly Fact[];
+  /** By a reference's key. */
+  readonly values: Map<string, Extract<Fact, { kind: "value" }>>;
 }
 
 /** Describes functions, each according to whose code it is. */
@@ -26,6 +31,7 @@ export class Functions {
   readonly #project: Project;
   readonly #modules: Modules;
   readonly #state: SharedState;
+  readonly #sites = new Map<string, Map<string, Site>>();
   #exported: WeakMap<object, string> | undefined;
 
   constructor(project: Project, modules: Modules, state: SharedState) {
@@ -53,22 +59,23 @@ export class Functions {
 
   #users(fn: object, source: string, { scopes }: Closure, file: string | undefined): Description {
     const syntax = functionSyntax(source);
-    const where = file === undefined ? "" : ` in ${this.#project.nameOf(file)}`;
-    const name = `${nameOf(fn) || "a function"}${where}`;
-    const digest = syntax?.digest ?? digestBytes(source);
+    const { name, where, digest, common, values } = this.#siteOf(nameOf(fn), source, file);
     const items: unknown[] = ["function", digest, nameOf(fn)];
-    const facts: Fact[] = [{ kind: "code", name, digest }];
-    if (file !== undefined) facts.push({ kind: "file", path: file });
+    const facts = [...common];
     if (!syntax) return { items, facts: [...facts, { kind: "unseen", what: `the syntax of ${name}` }] };
 
     for (const [reference, binding] of this.#state.bindingsOf(fn, source, syntax, scopes)) {
       items.push(...itemsOf(binding));
       if (binding.kind === "env") facts.push({ kind: "env", name: binding.name });
       if (binding.kind === "global" && binding.name === "eval") facts.push({ kind: "unseen", what: `eval in ${name}` });
-      if (binding.kind === "value") {
+      if (binding.kind !== "value") continue;
+      let fact = values.get(reference.key);
+      if (!fact) {
         const spelt = spell(reference);
-        facts.push({ kind: "value", name: spelt.join(".") + where, variable: spelt[0] ?? "", value: binding.value });
+        fact = { kind: "value", name: spelt.join(".") + where, variable: spelt[0] ?? "", value: binding.value };
+        values.set(reference.key, fact);
       }
+      facts.push(fact.value === binding.value ? fact : { ...fact, value: binding.value });
     }
     for (const what of syntax.imports) items.push(this.#modules.imported(what, file));
     if (syntax.borrowsThis && fieldOwners.has(fn)) items.push(fieldOwners.get(fn));
@@ -76,6 +83,22 @@ export class Functions {
     addMembers(items, fn);
     if (source.startsWith("class") && source.includes("#")) items.push(...privateFieldsOf(fn));
     return { items, facts };
+  }
+
+  #siteOf(ownName: string, source: string, file: string | undefined): Site {
+    const id = `${ownName}\0${file}`;
+    const sites = this.#sites.get(source) ?? new Map<string, Site>();
+    let site = sites.get(id);
+    if (!site) {
+      const where = file === undefined ? "" : ` in ${this.#project.nameOf(file)}`;
+      const name = `${ownName || "a function"}${where}`;
+      const digest = functionSyntax(source)?.digest ?? digestBytes(source);
+      const common: Fact[] = [{ kind: "code", name, digest }];
+      if (file !== undefined) common.push({ kind: "file", path: file });
+      site = { name, where, digest, common, values: new Map() };
+      this.#sites.set(source, sites.set(id, site));
+    }
+    return site;
   }
 
   /**

@@ -8,6 +8,7 @@ export interface Description<Fact> {
 }
 
 const ITEMS_HASHED_AT_ONCE = 4096;
+const NO_ITEMS: never[] = [];
 
 /** An object that has been read. It can stand for that object as an item of a description. */
 export class Vertex<Fact> {
@@ -104,7 +105,7 @@ export class Merkle<Fact> {
     const enter = (value: object): Vertex<Fact> => {
       const { items, facts } = this.#describe(value);
       const vertex = new Vertex<Fact>();
-      if (facts) vertex.facts = facts;
+      if (facts) vertex.facts = facts.slice();
       vertex.order = vertex.low = count++;
       this.#vertices.set(value, vertex);
       path.push({ vertex, items });
@@ -156,6 +157,8 @@ function finish<Fact>(members: readonly Vertex<Fact>[]): void {
   for (const member of members) {
     member.order = -1;
     member.bearsFacts = bearsFacts;
-    if (!cyclic && member.digest) member.items = [];
+    // An array that has been pushed to holds room for many more.
+    member.links = member.links.slice();
+    if (!cyclic && member.digest) member.items = NO_ITEMS;
   }
 }

@@ -1,5 +1,5 @@
 import type { Digest } from "../digest.ts";
-import { type Binding, bind, spell } from "./bindings.ts";
+import { type Binding, bind, nameOf, spell } from "./bindings.ts";
 import { closureOf, type Scope } from "./inspector.ts";
 import { isObject } from "./merkle.ts";
 import type { Reference } from "./references.ts";
@@ -65,7 +65,8 @@ export class SharedState {
       const earlier = isShared ? this.#atLoad.get(source)?.get(reference.key) : undefined;
       return [reference, earlier ?? this.#read(fn, reference, scopes)];
     });
-    this.#bound.set(fn, bound);
+    // A step's own function is no callback's helper, and a fan-out has very many of them.
+    if (this.#loading || nameOf(fn) !== "run") this.#bound.set(fn, bound);
     if (this.#loading) {
       this.#readAtLoad.push(fn);
       this.#noteNested(syntax, bound);
