@@ -1,0 +1,92 @@
+import assert from "node:assert/strict";
+import { headrace, inFolder, median, resultOf } from "./harness.js";
+
+const IMPORTS = 'import { all, command, glob, listOf, param, sh, step } from "headrace";';
+
+const fanOut = (trackCode) => `${IMPORTS}
+  const double = (n: number) => n * 2;
+  const items = param("n", 0).map((length) => Array.from({ length }, (_, i) => i))
+    .each((i) => step("one", { trackCode: ${trackCode}, run: () => double(i) }));
+  export const sum = step("sum", { inputs: { items }, run: ({ items }) => items.reduce((a, b) => a + b, 0) });`;
+
+export async function* stream() {
+  const pipeline = `${IMPORTS}
+    const rows = step("rows", { async *run() { for (let i = 0; i < 2_000_000; i++) yield { i, text: "x".repeat(1000) }; } });
+    const upper = step("upper", { inputs: { rows }, async *run({ rows }) { for await (const row of rows) yield { ...row, text: row.text.toUpperCase() }; } });
+    export const size = step("size", { inputs: { upper }, async run({ upper }) { let n = 0; for await (const row of upper) n += row.text.length; return n; } });`;
+  yield await inFolder({ "pipeline.ts": pipeline }, async (folder) => {
+    const { seconds, megabytes } = await headrace(folder, ["run"]);
+    assert.equal(resultOf(folder, "size"), 2e9);
+    return ["A 2 GB stream, written, transformed and read", `${seconds.toFixed(0)} s, ${megabytes.toFixed(0)} MB`];
+  });
+}
+
+async function coldAndWarm(what, files, args, check) {
+  return inFolder(files, async (folder) => {
+    const [cold, warm] = [await headrace(folder, args), await headrace(folder, args)];
+    check(folder);
+    assert.equal(warm.ran, 0);
+    const figures = ({ seconds, megabytes }) => `${seconds.toFixed(1)} s, ${megabytes.toFixed(0)} MB`;
+    return [what, `cold ${figures(cold)}; cached ${figures(warm)}`];
+  });
+}
+
+export async function* scale() {
+  for (const n of [10_000, 100_000]) {
+    const check = (folder) => assert.equal(resultOf(folder, "sum"), n * (n - 1));
+    yield coldAndWarm(
+      `${n.toLocaleString("en")} function steps`,
+      { "pipeline.ts": fanOut(true) },
+      ["run", "--param", `n=${n}`],
+      check,
+    );
+  }
+}
+
+export async function* commands() {
+  const pipeline = `${IMPORTS}
+    const counts = glob("in/*").each((text) => command("count", { run: sh\`wc -w < \${text}\` }));
+    export const total = command("total", { run: sh\`xargs cat < \${listOf(counts)} | awk '{ s += $1 } END { print s }'\` }).map((out) => out.json());`;
+  for (const n of [1000, 10_000]) {
+    const files = Object.fromEntries(Array.from({ length: n }, (_, i) => [`in/${i}`, `word ${i}`]));
+    const check = (folder) => assert.equal(resultOf(folder, "total"), 2 * n);
+    yield coldAndWarm(
+      `${n.toLocaleString("en")} commands and a gather`,
+      { ...files, "pipeline.ts": pipeline },
+      ["run"],
+      check,
+    );
+  }
+}
+
+/** The median difference between cached runs with and without code identity, taken in turns. */
+async function trackingCost(pipeline, args, rounds) {
+  return inFolder({ "on.ts": pipeline(true), "off.ts": pipeline(false) }, async (folder) => {
+    const differences = [];
+    for (let round = 0; round <= rounds; round++) {
+      const [on, off] = [
+        await headrace(folder, ["run", "on.ts", ...args]),
+        await headrace(folder, ["run", "off.ts", ...args]),
+      ];
+      if (round > 0) differences.push(1000 * (on.seconds - off.seconds));
+    }
+    return median(differences);
+  });
+}
+
+export async function* tracking() {
+  const fifty = (trackCode) => {
+    const steps = Array.from({ length: 50 }, (_, i) => {
+      return `const TABLE${i} = new Map([["a", ${i}]]);
+        function helper${i}(text: string) { return words(text).map((word) => TABLE${i}.get(word) ?? ${i}); }
+        export const s${i} = step("s${i}", { trackCode: ${trackCode}, run: () => helper${i}("a b") });`;
+    });
+    return `${IMPORTS}\nconst words = (text: string) => text.split(/\\s+/);\n${steps.join("\n")}`;
+  };
+  yield [
+    "Code identity, 50 steps with a helper and a table each",
+    `${(await trackingCost(fifty, [], 15)).toFixed(0)} ms`,
+  ];
+  const perStep = (await trackingCost(fanOut, ["--param", "n=10000"], 5)) / 10_000;
+  yield ["Code identity, an `each` of 10,000 closures", `${perStep.toFixed(2)} ms a step`];
+}

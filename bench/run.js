@@ -1,0 +1,13 @@
+// Usage: npm run bench [-- NAME...]. Prints rows for the table in docs/performance.md.
+import { cpus } from "node:os";
+import * as engine from "./engine.js";
+
+const benchmarks = { ...engine };
+const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(benchmarks);
+const unknown = names.find((name) => !(name in benchmarks));
+if (unknown) throw new Error(`There is no benchmark ${unknown}. Choose from: ${Object.keys(benchmarks).join(", ")}.`);
+
+console.log(`Node ${process.version}, ${cpus().length} cores of ${cpus()[0].model}`);
+for (const name of names) {
+  for await (const [what, figures] of benchmarks[name]()) console.log(`| \`${name}\` | ${what} | ${figures} |`);
+}
