@@ -11,4 +11,5 @@ export type { StepOptions } from "./steps/settings.ts";
 export { listOf, type Sh, sh } from "./steps/sh.ts";
 export { dir, file, glob, sheet } from "./steps/sources.ts";
 export type { Step } from "./steps/step.ts";
+export type { Backend, BackendEntry } from "./store/backend.ts";
 export { formats } from "./store/formats/built-in.ts";

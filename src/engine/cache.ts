@@ -90,6 +90,7 @@ export class Cache {
       const reason = REASONS[motive] ?? (await this.#reasons.ofMiss(task, keyed, latest));
       found = await this.#compute({ task, keyed, seen: latest, motive, reason });
     } else this.#report(task, found, earlier ?? { status: "cached", reason: "up to date" });
+    if (found.record.run !== this.#session.id) this.#session.marker.uses(keyed.key);
 
     const entry = { task, keyed, number: found.number, result: found.record.result };
     for (const { path } of objectsOf(found.record.result))
@@ -119,6 +120,7 @@ export class Cache {
       throw new Blocked(task);
     }
     try {
+      await this.#session.marker.raise();
       return await this.recovering(() =>
         this.#runner.run<Found>(task, {
           key,

@@ -4,6 +4,7 @@ import type { Digest } from "../keys/digest.ts";
 import { isTask, type Spec } from "../steps/spec.ts";
 import { type Step, serialOf, specOf } from "../steps/step.ts";
 import { isHandle } from "../store/handles.ts";
+import { publicUrl } from "../store/remote/http.ts";
 import { type NodeInfo, type Outcome, titleOf } from "../store/run-record.ts";
 import type { Lineage, Result } from "./result.ts";
 
@@ -58,7 +59,7 @@ export class Node<S extends Spec = Spec> {
 
   get name(): string | undefined {
     const spec: Spec = this.spec;
-    return "name" in spec ? spec.name : "path" in spec ? spec.path : "key" in spec ? spec.key : undefined;
+    return "name" in spec ? spec.name : "path" in spec ? publicUrl(spec.path) : "key" in spec ? spec.key : undefined;
   }
 
   /** What a message calls it. */

@@ -1,6 +1,8 @@
 import type { Executor } from "../executors/executor.ts";
 import type { Tracker } from "../keys/code/tracker.ts";
 import type { Digest } from "../keys/digest.ts";
+import type { Marker } from "../store/marker.ts";
+import type { RemoteFiles } from "../store/remote/remote-files.ts";
 import type { Outcome } from "../store/run-record.ts";
 import type { Store } from "../store/store.ts";
 import type { Views } from "../store/views.ts";
@@ -28,7 +30,9 @@ export interface Session {
   readonly brake: Brake;
 
   readonly store: Store;
+  readonly marker: Marker;
   readonly history: History;
+  readonly remoteFiles: RemoteFiles;
   readonly workspace: Workspace;
   readonly views: Views;
   readonly executor: Executor;

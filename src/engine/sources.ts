@@ -10,11 +10,12 @@ import { WORKSPACE_FOLDER } from "../store/workspace.ts";
 import { inPlainWords, isAbsent, UserError } from "../text/errors.ts";
 import { shortPath } from "../text/site.ts";
 import { nearestFile } from "../text/suggest.ts";
+import { readRemote } from "./remote-sources.ts";
 import { type Known, knownHandle } from "./result.ts";
 import type { Session } from "./session.ts";
 import { expandPath, GLOB_SYNTAX, isWithin, matchGlob } from "./source-paths.ts";
 
-export function knownFiles(files: readonly FileHandle[]): Known {
+function knownFiles(files: readonly FileHandle[]): Known {
   const identities = files.map((file) => file.identity);
   return {
     kind: "known",
@@ -50,10 +51,14 @@ export class Sources {
     return source;
   }
 
-  async #read({ kind, path: given, allowEmpty }: SourceSpec): Promise<Known> {
+  async #read(spec: SourceSpec): Promise<Known> {
+    const { kind, path: given, allowEmpty } = spec;
     const path = expandPath(given);
     const scheme = /^([a-z][a-z\d+.-]*):\/\//i.exec(path)?.[1];
-    if (scheme) throw new UserError(`${kind} cannot read from ${scheme}:`, { hint: "Give a local path." });
+    if (scheme) {
+      const found = await readRemote(spec, scheme.toLowerCase(), this.#session);
+      return Array.isArray(found) ? knownFiles(found) : knownHandle(found);
+    }
     try {
       return kind === "glob" ? await this.#glob(path, allowEmpty) : await this.#fileOrDir(kind, path);
     } catch (error) {

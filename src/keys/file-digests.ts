@@ -1,14 +1,14 @@
-import { existsSync, readFileSync, renameSync, rmSync, type Stats, statSync, writeFileSync } from "node:fs";
+import { existsSync, type Stats, statSync } from "node:fs";
 import { resolve, sep } from "node:path";
 import { UserError } from "../text/errors.ts";
 import { shortPath } from "../text/site.ts";
-import { type Digest, digestBytes } from "./digest.ts";
+import type { Digest } from "./digest.ts";
 import { hashFile } from "./hash-file.ts";
+import { readIndex, writeIndex } from "./index-file.ts";
 
 /** A file's stat data and the digest that it had with it. `spoiler` names a step that wrote into the file. */
 type Entry = [size: number, mtime: number, ctime: number, inode: number, digest: Digest, spoiler?: string];
 
-/** The index file is the digest of its JSON, a newline, and the JSON. It is safe to lose, so any fault empties it. */
 interface Saved {
   /** How many entries were left when the index was last rid of deleted files. */
   readonly pruned: number;
@@ -43,7 +43,7 @@ export class FileDigests {
   constructor(root: string, indexPath: string) {
     this.#root = root + sep;
     this.#indexPath = indexPath;
-    const { entries, pruned } = readIndex(indexPath);
+    const { entries, pruned } = readIndex<Saved>(indexPath) ?? { entries: [], pruned: 0 };
     this.#entries = new Map(entries);
     this.#pruned = pruned;
   }
@@ -107,6 +107,10 @@ export class FileDigests {
     this.#set(path, entryOf(statSync(path), digest));
   }
 
+  forget(path: string): void {
+    this.#changed = this.#entries.delete(this.#nameOf(path)) || this.#changed;
+  }
+
   /** Makes or removes a hard link to a file. That moves the file's ctime, which must not cost a new hash. */
   relink(path: string, change: () => void): void {
     const before = statSync(path, { throwIfNoEntry: false });
@@ -130,26 +134,7 @@ export class FileDigests {
       for (const name of this.#entries.keys()) if (!existsSync(resolve(this.#root, name))) this.#entries.delete(name);
       this.#pruned = this.#entries.size;
     }
-    const json = JSON.stringify({ pruned: this.#pruned, entries: [...this.#entries] } satisfies Saved);
-    const draft = `${this.#indexPath}.${process.pid}`;
-    try {
-      writeFileSync(draft, `${digestBytes(json)}\n${json}`);
-      renameSync(draft, this.#indexPath);
-      this.#changed = false;
-    } catch {
-      // Without the index the next run is slower, and just as right.
-      if (existsSync(draft)) rmSync(draft);
-    }
+    writeIndex(this.#indexPath, { pruned: this.#pruned, entries: [...this.#entries] } satisfies Saved);
+    this.#changed = false;
   }
-}
-
-function readIndex(path: string): Saved {
-  try {
-    const bytes = readFileSync(path);
-    const json = bytes.subarray(65);
-    if (digestBytes(json) === bytes.toString("latin1", 0, 64)) return JSON.parse(json.toString()) as Saved;
-  } catch {
-    // There is no index yet, or it cannot be read.
-  }
-  return { pruned: 0, entries: [] };
 }

@@ -10,7 +10,10 @@ import type { Session } from "../engine/session.ts";
 import { redact } from "../executors/environment.ts";
 import { LocalExecutor } from "../executors/local.ts";
 import { Tracker } from "../keys/code/tracker.ts";
+import { digestOf } from "../keys/digest.ts";
 import type { Step } from "../steps/step.ts";
+import { Marker } from "../store/marker.ts";
+import { RemoteFiles } from "../store/remote/remote-files.ts";
 import type { Pipeline, RunRecord } from "../store/run-record.ts";
 import { newRunId } from "../store/runs.ts";
 import { openStore, type Store } from "../store/store.ts";
@@ -54,7 +57,7 @@ export interface Execution {
 export async function execute(targets: Targets, options: RunOptions, controls: Controls): Promise<Execution> {
   checkOptions(options);
   const recorder = new Recorder();
-  const { session, pipeline } = await openSession(options, controls, recorder);
+  const { session, pipeline } = await openSession(Object.keys(targets), options, controls, recorder);
   const { workspace, brake, warn } = session;
   const out = options.out === undefined || session.dryRun ? undefined : resolve(options.out);
   const folder = out === undefined ? undefined : new ResultsFolder(out, workspace.digests, warn);
@@ -91,7 +94,9 @@ export async function execute(targets: Targets, options: RunOptions, controls: C
     const isInUse = values.size > 0 && evaluation?.nodes.some((node) => node.info.cache === "ephemeral");
     if (!isInUse) workspace.clear();
     folder?.save();
-    workspace.digests.save();
+    session.remoteFiles.save();
+    workspace.close();
+    if (!evaluation) await session.marker.lower();
     if (controls.file === undefined) session.tracker.state.noteDrift();
   }
 
@@ -106,6 +111,8 @@ export async function execute(targets: Targets, options: RunOptions, controls: C
       .write(record)
       .catch((error: unknown) => warn(`the run was not recorded: ${messageOf(error)}`));
   }
+  // The marker outlasts the writing of the run's record, so that gc always sees one or the other.
+  await Promise.all([session.marker.lower(), session.store.records.close()]);
   if (record.ok) {
     checkOnly(session, evaluation.nodes);
     checkNames(
@@ -124,6 +131,7 @@ export async function execute(targets: Targets, options: RunOptions, controls: C
 }
 
 async function openSession(
+  targets: readonly string[],
   options: RunOptions,
   controls: Controls,
   recorder: Recorder,
@@ -145,10 +153,12 @@ async function openSession(
   const user = userName();
   const pipeline = pipelineAt(controls.file ?? join(root, basename(process.argv[1] ?? "pipeline")), user);
   const workspace = new Workspace(root);
-  const store = await openStore(options.store ?? (process.env.HEADRACE_STORE || undefined), workspace, warn);
+  const topic = digestOf("topic", basename(pipeline.name), targets.toSorted()).slice(0, 16);
+  const store = await openStore({ location: options.store, backends: options.backends, workspace, warn }, topic);
+  const id = newRunId(pipeline.id, started);
   const ownFolders = [workspace.folder, store.folder, options.out && resolve(options.out)];
   const session: Session = {
-    id: newRunId(pipeline.id, started),
+    id,
     started,
     user,
     host: hostname(),
@@ -161,6 +171,8 @@ async function openSession(
     only: new Selection(options.only),
     brake: controls.brake ?? new Brake(),
     store,
+    marker: new Marker(store.backend, id),
+    remoteFiles: new RemoteFiles(workspace, store.backend),
     history: new History(store.runs, pipeline),
     workspace,
     views: new Views(workspace),

@@ -1,3 +1,4 @@
+import type { BackendFactory } from "../store/backend.ts";
 import { kindOf, UserError } from "../text/errors.ts";
 import { suggest } from "../text/suggest.ts";
 
@@ -5,6 +6,8 @@ import { suggest } from "../text/suggest.ts";
 export interface RunOptions {
   /** A path or a URL. Without it, `HEADRACE_STORE`, or else `.headrace/store` in the root. */
   readonly store?: string | undefined;
+  /** Your own kinds of store, by the scheme of their URLs. */
+  readonly backends?: Readonly<Record<string, BackendFactory>> | undefined;
   /** Where the paths of sources start from. The working directory by default. */
   readonly root?: string | undefined;
   /** A folder to lay the results out in. Without it they are only returned. */
@@ -30,6 +33,10 @@ const isNames = (value: unknown): boolean => Array.isArray(value) && value.every
 
 const RULES: Readonly<Record<keyof RunOptions, readonly [expected: string, holds: (value: unknown) => boolean]>> = {
   store: ["a path or a URL", isText],
+  backends: [
+    "a record of functions",
+    (value) => Object.values(Object(value)).every((open) => typeof open === "function"),
+  ],
   root: ["a path", isText],
   out: ["a path", isText],
   params: ["a record", (value) => typeof value === "object" && value !== null],

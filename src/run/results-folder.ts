@@ -6,12 +6,15 @@ import { SMALL_FILE } from "../keys/hash-file.ts";
 import { type Bytes, isExecutable } from "../store/bytes.ts";
 import { backdate } from "../store/objects.ts";
 import { isInnerPath } from "../store/record.ts";
+import { isAlive, removeTree } from "../store/workspace.ts";
 import { codeOf, inPlainWords, isAbsent } from "../text/errors.ts";
 import { shortPath } from "../text/site.ts";
+import { namesIn } from "../text/suggest.ts";
 import type { Layout } from "./layout.ts";
 
 /** Lists the files that Headrace put in the folder, by target, with their digests. Only those are ever deleted. */
 const MANIFEST = ".headrace-results.json";
+const DRAFT = ".headrace-draft-";
 /** In place of a digest. */
 const EMPTY_FOLDER = "folder";
 
@@ -52,6 +55,10 @@ export class ResultsFolder {
     this.#digests = digests;
     this.#warn = warn;
     this.#manifest = readManifest(join(root, MANIFEST));
+    for (const name of namesIn(root)) {
+      const isAbandoned = name.startsWith(DRAFT) && !isAlive(Number.parseInt(name.slice(DRAFT.length), 10));
+      if (isAbandoned) removeTree(join(root, name));
+    }
   }
 
   has(target: string): boolean {
@@ -108,7 +115,7 @@ export class ResultsFolder {
     if (stats && present === digest && isExecutable(stats) === executable) return;
 
     this.#makeFolder(dirname(file));
-    const draft = join(dirname(file), `.headrace-${process.pid}-${++this.#drafts}`);
+    const draft = join(this.#root, `${DRAFT}${process.pid}-${++this.#drafts}`);
     try {
       // Made empty first, to get the mode that the user's umask gives. A copy would take the store's.
       fs.writeFileSync(draft, typeof content === "string" ? content : "", { mode: executable ? 0o777 : 0o666 });
@@ -145,10 +152,10 @@ export class ResultsFolder {
   save(): void {
     if (!this.#changed) return;
     const targets = Array.from(this.#manifest, ([name, files]) => [name, Object.fromEntries(files)]);
-    const path = join(this.#root, MANIFEST);
+    const draft = join(this.#root, `${DRAFT}${process.pid}`);
     try {
-      fs.writeFileSync(`${path}.${process.pid}`, JSON.stringify(Object.fromEntries(targets)));
-      fs.renameSync(`${path}.${process.pid}`, path);
+      fs.writeFileSync(draft, JSON.stringify(Object.fromEntries(targets)));
+      fs.renameSync(draft, join(this.#root, MANIFEST));
     } catch {
       // The next run takes the new files for the user's, and moves them aside where it would have replaced them.
     }

@@ -13,13 +13,23 @@ export interface Backend {
   read(path: string): Promise<AsyncIterable<Uint8Array> | Iterable<Uint8Array> | undefined>;
   /**
    * Writes a path unless something is there, and says whether it did. Of writers that race exactly one gets `true`,
-   * and no reader ever sees a part of the bytes. Each call of `body` gives the bytes from their start.
+   * and no reader ever sees a part of the bytes. Each call of `body` gives the bytes from their start. If writing
+   * is not allowed, it throws an error whose `code` is `EACCES`.
    */
   create(path: string, body: () => AsyncIterable<Uint8Array>, size: number): Promise<boolean>;
   /** All whose path starts with `prefix`, which need not end at a `/`, in any order. */
   list(prefix: string): AsyncIterable<BackendEntry>;
   /** It is no error if nothing is there. */
   delete(path: string): Promise<void>;
+  /** Whether something is at a path. Without this method, `list` is asked. */
+  has?(path: string): Promise<boolean>;
+}
+
+/** Opens the backend of the store at a URL. */
+export type BackendFactory = (url: URL) => Backend | Promise<Backend>;
+
+export async function exists(backend: Backend, path: string): Promise<boolean> {
+  return backend.has ? backend.has(path) : (await listAll(backend, path)).some((entry) => entry.path === path);
 }
 
 export async function readAll(backend: Backend, path: string): Promise<Buffer | undefined> {
@@ -31,8 +41,8 @@ export async function readAll(backend: Backend, path: string): Promise<Buffer | 
   return chunks.length === 1 && Buffer.isBuffer(chunks[0]) ? chunks[0] : Buffer.concat(chunks);
 }
 
-export function createText(backend: Backend, path: string, text: string): Promise<boolean> {
-  const bytes = Buffer.from(text);
+export function createWhole(backend: Backend, path: string, content: string | Uint8Array): Promise<boolean> {
+  const bytes = typeof content === "string" ? Buffer.from(content) : content;
   const body = async function* (): AsyncGenerator<Uint8Array> {
     yield bytes;
   };

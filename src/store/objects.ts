@@ -1,10 +1,11 @@
 import { randomBytes } from "node:crypto";
-import { existsSync, lstatSync, mkdirSync, renameSync, rmSync, utimesSync } from "node:fs";
-import { basename, dirname } from "node:path";
+import { lstatSync, rmSync, utimesSync } from "node:fs";
+import { basename } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import type { Digest } from "../keys/digest.ts";
 import type { FileDigests } from "../keys/file-digests.ts";
 import { SMALL_FILE } from "../keys/hash-file.ts";
-import { UserError } from "../text/errors.ts";
+import { inPlainWords, isAbsent, UserError } from "../text/errors.ts";
 import type { DiskBackend } from "./backends/disk.ts";
 import { safeName } from "./workspace.ts";
 
@@ -79,6 +80,13 @@ export interface Objects {
   locate(object: StoredObject): Promise<string>;
   /** Throws {@link Lost} if the object is gone, as far as can be told without fetching it. */
   confirm(object: StoredObject): Promise<void>;
+  /** Whether the store's own bytes match, read in full whatever is known of them. If not, they are set aside. */
+  audit(object: StoredObject): Promise<boolean>;
+}
+
+/** Where a damaged object goes, so that someone can look into what happened to it. */
+export function asidePath(path: string): string {
+  return `damaged/${basename(path)}.${randomBytes(4).toString("hex")}`;
 }
 
 /** Sets a new file's mtime back, so that even a write within the same tick of the clock will show. */
@@ -86,6 +94,8 @@ export function backdate(file: string, now = Date.now()): void {
   const then = now / 1000 - 3;
   utimesSync(file, then, then);
 }
+
+const WAIT_FOR_EMPTY = 200;
 
 /** Objects in a folder on this machine, which are used where they are. */
 export class DiskObjects implements Objects {
@@ -104,10 +114,11 @@ export class DiskObjects implements Objects {
     // A link leads to someone else's file, which must not be moved or made read-only.
     const mine = stats?.isFile() === true && stats.nlink === 1;
     const target = this.#disk.fileOf(object.path);
+    let rounds = 0;
     while (!(await this.#disk.createFrom(object.path, file, executable, mine))) {
       if (await this.#isSound(object)) return;
-      if (existsSync(target))
-        throw new UserError(`cannot replace the damaged object ${target}`, { hint: "Delete it." });
+      if (++rounds > 3)
+        throw Object.assign(new UserError(`cannot replace the damaged object ${target}`), { code: "EACCES" });
     }
     if (!mine || object.size <= SMALL_FILE) return;
     // The file was hashed a moment ago, and is too large to hash again on its first use.
@@ -118,19 +129,32 @@ export class DiskObjects implements Objects {
     this.#digests.remember(target, object.digest);
   }
 
-  async #isSound({ path, digest }: StoredObject): Promise<boolean> {
+  async #isSound(object: StoredObject, isFirstLook = true): Promise<boolean> {
+    const { path, digest } = object;
     const file = this.#disk.fileOf(path);
-    if (await this.#digests.holds(file, digest)) return true;
-    if (!existsSync(file)) return false;
-    const aside = this.#disk.fileOf(`damaged/${basename(path)}.${randomBytes(4).toString("hex")}`);
     try {
-      mkdirSync(dirname(aside), { recursive: true });
-      renameSync(file, aside);
-      this.#warn(`${file} did not match its digest, and was moved to ${aside}`);
+      if (await this.#digests.holds(file, digest)) return true;
+    } catch (error) {
+      // gc may take it at any moment.
+      if (!isAbsent(error)) throw inPlainWords(error, `read ${file}`);
+    }
+    const size = lstatSync(file, { throwIfNoEntry: false })?.size;
+    // On a disk without hard links an object is empty for a moment while it is written.
+    if (size === 0 && isFirstLook) return sleep(WAIT_FOR_EMPTY).then(() => this.#isSound(object, false));
+    if (size === undefined) return false;
+    const aside = asidePath(path);
+    try {
+      this.#disk.move(path, aside);
+      this.#warn(`${file} did not match its digest, and was moved to ${this.#disk.fileOf(aside)}`);
     } catch {
       this.#warn(`${file} does not match its digest, and is not used`);
     }
     return false;
+  }
+
+  audit(object: StoredObject): Promise<boolean> {
+    this.#digests.forget(this.#disk.fileOf(object.path));
+    return this.#isSound(object);
   }
 
   async locate(object: StoredObject): Promise<string> {

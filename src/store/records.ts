@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Digest } from "../keys/digest.ts";
-import { type Backend, createText, readAll } from "./backend.ts";
+import { type Backend, type BackendEntry, createWhole, readAll } from "./backend.ts";
+import type { Bundles } from "./bundles.ts";
 import { readRecord, type StepRecord, writeRecord } from "./record.ts";
 
 /** The highest-numbered record of a key. `number` is 0 if there is none, and `record` is absent if it is damaged. */
@@ -13,6 +14,11 @@ export const NO_RECORD: Latest = { number: 0, record: undefined };
 
 /** On a disk without hard links a record is empty for a moment while it is written. */
 const WAITS_FOR_EMPTY = [5, 20, 100, 500];
+/** With up to this many records in a shard, 16 shards are a few pages of one listing. */
+const SMALL_SHARD = 200;
+
+/** The highest number of each key, with the entry that a remote listing gave for it. */
+type Listing = Map<Digest, { readonly number: number; readonly entry?: BackendEntry | undefined }>;
 
 export function recordPath(key: Digest, number: number): string {
   return `steps/${key.slice(0, 2)}/${key}.${number}.json`;
@@ -27,30 +33,45 @@ export function parseRecordPath(path: string): { key: Digest; number: number } |
 export class Records {
   readonly #backend: Backend;
   readonly #warn: (message: string) => void;
-  /** By the first two digits of a key. One listing answers for every key that shares them. */
-  readonly #shards = new Map<string, Promise<Map<Digest, number>>>();
+  readonly #bundles: Bundles | undefined;
+  /** By the first digits of a key. One listing answers for every key that starts with them. */
+  readonly #listings = new Map<string, Promise<Listing>>();
+  #digits: Promise<number> | undefined;
 
-  constructor(backend: Backend, warn: (message: string) => void) {
+  /** A remote store has `bundles`. */
+  constructor(backend: Backend, warn: (message: string) => void, bundles?: Bundles) {
     this.#backend = backend;
     this.#warn = warn;
+    this.#bundles = bundles;
   }
 
-  #numbers(key: Digest): Promise<Map<Digest, number>> {
-    const shard = key.slice(0, 2);
-    const numbers = this.#shards.get(shard) ?? this.#list(shard);
-    this.#shards.set(shard, numbers);
-    return numbers;
+  async #listingFor(key: Digest): Promise<Listing> {
+    if (!this.#bundles) return this.#listing(key.slice(0, 2));
+    this.#bundles.prefetch();
+    // Each listing is a round trip. The first shard shows whether the store is small enough for wider ones.
+    this.#digits ??= this.#listing(key.slice(0, 2)).then(({ size }) => (size <= SMALL_SHARD ? 1 : 2));
+    const digits = await this.#digits;
+    return this.#listings.get(key.slice(0, 2)) ?? this.#listing(key.slice(0, digits));
   }
 
-  async #list(shard: string): Promise<Map<Digest, number>> {
-    const numbers = new Map<Digest, number>();
-    for await (const { path } of this.#backend.list(`steps/${shard}/`)) {
-      const found = parseRecordPath(path);
-      if (found && found.number > (numbers.get(found.key) ?? 0)) numbers.set(found.key, found.number);
+  #listing(digits: string): Promise<Listing> {
+    const listing = this.#listings.get(digits) ?? this.#list(digits);
+    this.#listings.set(digits, listing);
+    return listing;
+  }
+
+  async #list(digits: string): Promise<Listing> {
+    const listing: Listing = new Map();
+    for await (const entry of this.#backend.list(`steps/${digits}${digits.length === 2 ? "/" : ""}`)) {
+      const found = parseRecordPath(entry.path);
+      if (found && found.number >= (listing.get(found.key)?.number ?? 0)) {
+        listing.set(found.key, { number: found.number, entry: this.#bundles && entry });
+      }
     }
-    return numbers;
+    return listing;
   }
 
+  /** Gives nothing if there is no record of that number. */
   async read(key: Digest, number: number): Promise<Latest | undefined> {
     const path = recordPath(key, number);
     let bytes = await readAll(this.#backend, path);
@@ -59,13 +80,19 @@ export class Records {
     }
     if (!bytes) return undefined;
     const record = readRecord(bytes, key);
-    if (!record) this.#warn(`the record ${path} in the store is damaged, and is not used`);
+    if (record) this.#bundles?.note(path, bytes.toString(), false);
+    else this.#warn(`the record ${path} in the store is damaged, and is not used`);
     return { number, record };
   }
 
   async latest(key: Digest): Promise<Latest> {
-    const number = (await this.#numbers(key)).get(key);
-    return (number !== undefined && (await this.read(key, number))) || NO_RECORD;
+    const listed = (await this.#listingFor(key)).get(key);
+    if (!listed) return NO_RECORD;
+    const copy = listed.entry && (await this.#bundles?.copyOf(listed.entry));
+    const record = copy && readRecord(copy, key);
+    if (!copy || !record) return (await this.read(key, listed.number)) ?? NO_RECORD;
+    this.#bundles?.note(recordPath(key, listed.number), copy.toString(), true);
+    return { number: listed.number, record };
   }
 
   /** What someone has written since `seen`, or else `seen`. */
@@ -74,7 +101,7 @@ export class Records {
     for (let next = await this.read(key, seen.number + 1); next; next = await this.read(key, next.number + 1)) {
       latest = next;
     }
-    if (latest !== seen) (await this.#numbers(key)).set(key, latest.number);
+    if (latest !== seen) (await this.#listingFor(key)).set(key, { number: latest.number });
     return latest;
   }
 
@@ -89,11 +116,18 @@ export class Records {
   ): Promise<Latest & { readonly record: StepRecord }> {
     const text = writeRecord(record);
     for (let number = seen.number + 1; ; number++) {
-      const won = await createText(this.#backend, recordPath(record.key, number), text);
+      const path = recordPath(record.key, number);
+      const won = await createWhole(this.#backend, path, text);
+      if (won) this.#bundles?.note(path, text, false);
       const winner = won ? record : (await this.read(record.key, number))?.record;
       if (!winner || !(won || (await accepts(winner)))) continue;
-      (await this.#numbers(record.key)).set(record.key, number);
+      (await this.#listingFor(record.key)).set(record.key, { number });
       return { number, record: winner };
     }
+  }
+
+  async close(): Promise<void> {
+    // Without a bundle the next run is slower, and just as right.
+    await this.#bundles?.save().catch(() => {});
   }
 }

@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { type Backend, createText, listAll, readAll } from "./backend.ts";
+import { type Backend, createWhole, listAll, readAll } from "./backend.ts";
 import type { RunRecord } from "./run-record.ts";
 
 /** A run as a listing shows it. */
@@ -7,6 +7,7 @@ export interface RunEntry {
   readonly id: string;
   readonly pipeline: string;
   readonly size: number;
+  readonly modified: Date;
 }
 
 /** `<pipeline id>-<UTC time>-<random>`: one listing by prefix finds a pipeline's runs, and their names sort by time. */
@@ -23,7 +24,7 @@ export class Runs {
   }
 
   async write(run: RunRecord): Promise<void> {
-    await createText(this.#backend, `runs/${run.id}.json`, `${JSON.stringify(run)}\n`);
+    await createWhole(this.#backend, `runs/${run.id}.json`, `${JSON.stringify(run)}\n`);
   }
 
   /** Of one pipeline or of all, newest first. */
@@ -31,7 +32,7 @@ export class Runs {
     const runs = (await listAll(this.#backend, `runs/${pipeline}`)).flatMap((entry) => {
       const [, id, owner = "", time = ""] =
         /^runs\/(([0-9a-f]+)-(\d{8}T\d{9})-[0-9a-f]+)\.json$/.exec(entry.path) ?? [];
-      return id === undefined ? [] : [{ id, pipeline: owner, time, size: entry.size }];
+      return id === undefined ? [] : [{ id, pipeline: owner, time, size: entry.size, modified: entry.modified }];
     });
     return runs.sort((a, b) => (a.time < b.time ? 1 : -1));
   }
@@ -42,7 +43,10 @@ export class Runs {
     try {
       const run = JSON.parse(bytes?.toString() ?? "") as RunRecord;
       const isSound =
-        run.id === id && typeof run.pipeline.name === "string" && run.nodes.every((node) => node.inputs.length >= 0);
+        run.id === id &&
+        typeof run.pipeline.name === "string" &&
+        Array.isArray(run.needed) &&
+        run.nodes.every((node) => Array.isArray(node.inputs));
       return isSound ? run : undefined;
     } catch {
       return undefined;

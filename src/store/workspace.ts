@@ -5,6 +5,9 @@ import { join } from "node:path";
 import { digestBytes } from "../keys/digest.ts";
 import { FileDigests } from "../keys/file-digests.ts";
 import { codeOf, inPlainWords } from "../text/errors.ts";
+import { Downloads } from "./remote/downloads.ts";
+import { S3Client } from "./remote/s3-client.ts";
+import { makeSharedFolder } from "./shared-folder.ts";
 
 export const WORKSPACE_FOLDER = ".headrace";
 const FAILED_RUNS_KEPT = 3;
@@ -28,7 +31,7 @@ export function removeTree(path: string): void {
   }
 }
 
-function isAlive(pid: number): boolean {
+export function isAlive(pid: number): boolean {
   try {
     return process.kill(pid, 0);
   } catch (error) {
@@ -36,30 +39,47 @@ function isAlive(pid: number): boolean {
   }
 }
 
-/** `.headrace` beside the pipeline, or a private folder under the system's temporary one if that cannot be written. */
-function chooseFolder(root: string): string {
-  const folder = join(root, WORKSPACE_FOLDER);
+/** Whether `.headrace` is this user's to write to. It is made if it is not there. */
+function claim(folder: string): boolean {
   try {
-    if (fs.mkdirSync(folder, { recursive: true })) fs.writeFileSync(join(folder, ".gitignore"), "*\n");
+    if (!fs.existsSync(folder)) {
+      makeSharedFolder(folder);
+      fs.writeFileSync(join(folder, ".gitignore"), "*\n");
+    }
     fs.accessSync(folder, fs.constants.W_OK);
-    return folder;
+    // In a colleague's, the scratch folders and the index would be closed to us.
+    return [folder, join(folder, "tmp")].every((path) => {
+      const { uid, mode } = fs.statSync(path, { throwIfNoEntry: false }) ?? fs.statSync(folder);
+      return uid === process.getuid?.() || (mode & 0o002) !== 0;
+    });
   } catch {
-    const fallback = join(tmpdir(), `headrace-${process.getuid?.()}-${digestBytes(root).slice(0, 16)}`);
-    fs.mkdirSync(fallback, { recursive: true, mode: 0o700 });
-    return fs.lstatSync(fallback).uid === process.getuid?.() ? fallback : fs.mkdtempSync(`${fallback}-`);
+    return false;
   }
+}
+
+function privateFolderFor(root: string): string {
+  const folder = join(tmpdir(), `headrace-${process.getuid?.()}-${digestBytes(root).slice(0, 16)}`);
+  fs.mkdirSync(folder, { recursive: true, mode: 0o700 });
+  return fs.lstatSync(folder).uid === process.getuid?.() ? folder : fs.mkdtempSync(`${folder}-`);
 }
 
 /** What a run keeps on this machine that is safe to lose: the stat index, downloads and scratch space. */
 export class Workspace {
+  /** `.headrace` beside the pipeline, or a private temporary folder if that cannot be this user's. */
   readonly folder: string;
+  readonly defaultStore: string;
   readonly digests: FileDigests;
+  readonly downloads: Downloads;
+  readonly s3 = new S3Client();
   #scratch: string | undefined;
   #names = 0;
 
   constructor(root: string) {
-    this.folder = chooseFolder(root);
+    const beside = join(root, WORKSPACE_FOLDER);
+    this.folder = claim(beside) ? beside : privateFolderFor(root);
+    this.defaultStore = join(fs.existsSync(join(beside, "store")) ? beside : this.folder, "store");
     this.digests = new FileDigests(root, join(this.folder, "index"));
+    this.downloads = new Downloads(join(this.folder, "downloads"), this.digests);
   }
 
   /** A path that nothing has used, on the file system of the default store. It lasts until {@link clear}. */
@@ -97,6 +117,11 @@ export class Workspace {
     const kept = join(parent, run, `${safeName(name)}-${++this.#names}`);
     fs.renameSync(folder, kept);
     return kept;
+  }
+
+  close(): void {
+    this.downloads.close();
+    this.digests.save();
   }
 
   clear(): void {

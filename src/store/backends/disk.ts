@@ -5,9 +5,9 @@ import { pipeline } from "node:stream/promises";
 import { SMALL_FILE } from "../../keys/hash-file.ts";
 import { codeOf, inPlainWords, isAbsent } from "../../text/errors.ts";
 import type { Backend, BackendEntry } from "../backend.ts";
+import { makeSharedFolder, tolerate } from "../shared-folder.ts";
 
 const READ_ONLY = 0o444;
-const GROUP_MAY_WRITE = 0o020;
 const NO_HARD_LINKS = new Set(["EPERM", "ENOTSUP", "EOPNOTSUPP", "ENOSYS", "EMLINK"]);
 
 /** Most callers of a listing want only the names, so the `stat` waits until it is needed. */
@@ -97,7 +97,7 @@ export class DiskBackend implements Backend {
   async #throughDraft(path: string, mode: number, write: (draft: string) => Promise<void>): Promise<boolean> {
     const draft = this.fileOf(`tmp/${randomUUID()}`);
     try {
-      if (!fs.existsSync(dirname(draft))) this.#makeFolder(dirname(draft));
+      if (!fs.existsSync(dirname(draft))) makeSharedFolder(dirname(draft), this.root);
       await write(draft);
       tolerate(() => fs.chmodSync(draft, mode));
       try {
@@ -127,7 +127,8 @@ export class DiskBackend implements Backend {
       } catch (error) {
         if (codeOf(error) === "EEXIST") return false;
         if (codeOf(error) !== "ENOENT" || hasFolder) throw error;
-        this.#makeFolder(dirname(target));
+        if (fs.existsSync(dirname(target))) continue;
+        makeSharedFolder(dirname(target), this.root);
       }
     }
   }
@@ -141,28 +142,6 @@ export class DiskBackend implements Backend {
     const claimed = this.#exclusively(path, (target) => fs.closeSync(fs.openSync(target, "wx")));
     if (claimed) fs.renameSync(draft, this.fileOf(path));
     return claimed;
-  }
-
-  /**
-   * In a group's store a folder gets the mode and group of the store's own, whatever the umask, so that all who may
-   * write there may write to it. It gets them under another name, or a colleague could find it too early.
-   */
-  #makeFolder(folder: string): void {
-    const { mode = 0, gid = -1 } = fs.statSync(this.root, { throwIfNoEntry: false }) ?? {};
-    if (folder === this.root || (mode & GROUP_MAY_WRITE) === 0) return void fs.mkdirSync(folder, { recursive: true });
-    if (!fs.existsSync(dirname(folder))) this.#makeFolder(dirname(folder));
-    const draft = join(dirname(folder), `.${randomUUID()}`);
-    fs.mkdirSync(draft);
-    tolerate(() => fs.chownSync(draft, -1, gid));
-    tolerate(() => fs.chmodSync(draft, mode & 0o2777));
-    try {
-      // The marker keeps a racing rename from replacing the folder while it is empty and someone is writing into it.
-      fs.writeFileSync(join(draft, ".keep"), "");
-      fs.renameSync(draft, folder);
-    } catch (error) {
-      fs.rmSync(draft, { recursive: true, force: true });
-      if (!fs.existsSync(folder)) throw error;
-    }
   }
 
   async *list(prefix: string): AsyncGenerator<BackendEntry> {
@@ -186,20 +165,15 @@ export class DiskBackend implements Backend {
     }
   }
 
+  move(from: string, to: string): void {
+    this.#exclusively(to, (target) => fs.renameSync(this.fileOf(from), target));
+  }
+
   async delete(path: string): Promise<void> {
     try {
       fs.unlinkSync(this.fileOf(path));
     } catch (error) {
       if (!isAbsent(error)) throw this.#fault(error);
     }
-  }
-}
-
-/** For what some file systems cannot do and the store can do without, such as modes on FAT. */
-function tolerate(action: () => void): void {
-  try {
-    action();
-  } catch {
-    // Nothing depends on it.
   }
 }
