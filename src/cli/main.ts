@@ -3,9 +3,14 @@ import { createRequire } from "node:module";
 import { setFlagsFromString } from "node:v8";
 import { Command, CommanderError, InvalidArgumentError, Option } from "commander";
 import { UserError } from "../text/errors.ts";
+import { parseDuration } from "../text/units.ts";
+import type { GcFlags } from "./gc.ts";
 import { EXIT, exit, printError } from "./output.ts";
 import type { RunFlags } from "./run.ts";
+import type { VerifyFlags } from "./verify.ts";
 import type { WhyFlags } from "./why.ts";
+
+const DAY = 86_400_000;
 
 function collect(value: string, earlier: string[] = []): string[] {
   return [...earlier, value];
@@ -14,6 +19,12 @@ function collect(value: string, earlier: string[] = []): string[] {
 function count(text: string): number {
   if (/^[1-9]\d*$/.test(text)) return Number(text);
   throw new InvalidArgumentError("It must be a whole number, 1 or more.");
+}
+
+function duration(text: string): number {
+  const milliseconds = text === "0" ? 0 : parseDuration(text);
+  if (milliseconds !== undefined) return milliseconds;
+  throw new InvalidArgumentError("Write it with a unit, as in 90m, 12h or 30d.");
 }
 
 function assignment(text: string, earlier: Record<string, string> = {}): Record<string, string> {
@@ -75,6 +86,36 @@ program
   .action(async (args: string[], flags: WhyFlags) => {
     status = await (await import("./why.ts")).whyVerb(args, flags);
   });
+
+program
+  .command("verify")
+  .description("check every object and record in a store")
+  .argument("[file]", "a pipeline, whose default store is meant")
+  .addOption(storeOption())
+  .option("--json", "print the outcome as one JSON object")
+  .addHelpText("after", examples("headrace verify --store s3://bucket/store"))
+  .action(async (file: string | undefined, flags: VerifyFlags) => {
+    status = await (await import("./verify.ts")).verifyVerb(file, flags);
+  });
+
+program
+  .command("gc")
+  .description("show what a store can do without, and with --delete delete it")
+  .argument("[file]", "a pipeline, whose default store is meant")
+  .addOption(storeOption())
+  .option("--older-than <duration>", "drop the runs older than this, such as 30d, and what only they used", duration)
+  .option("--keep-runs <n>", "drop all but the last runs of each pipeline, and what only they used", count)
+  .option("--other-versions <step>", "drop all but the latest result of a step of FILE; may be repeated", collect)
+  .option("--intermediates", "drop the bytes that FILE does not need to stay finished")
+  .addOption(
+    new Option("--grace <duration>", "how long to spare what no finished run accounts for")
+      .argParser(duration)
+      .default(DAY, "1d"),
+  )
+  .option("--delete", "delete it; without this nothing is changed")
+  .option("--json", "print the outcome as one JSON object")
+  .addHelpText("after", examples("headrace gc --keep-runs 3", "headrace gc qc.ts --other-versions align --delete"))
+  .action(async (file: string | undefined, flags: GcFlags) => (await import("./gc.ts")).gcVerb(file, flags));
 
 program
   .command("init")
