@@ -176,3 +176,8 @@ export function isAlive(pid) {
     return false;
   }
 }
+
+/** The environment that preloads `meddle.cjs` with some settings. */
+export function meddling(settings) {
+  return { ...settings, NODE_OPTIONS: `--require ${JSON.stringify(join(CHECKOUT, "test/support/meddle.cjs"))}` };
+}
