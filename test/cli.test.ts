@@ -62,6 +62,14 @@ test("paths start from the pipeline's folder, and flags and HEADRACE_STORE move 
   expect(readdirSync(project.root).sort()).toEqual(["elsewhere", "one", "sub", "two"]);
 });
 
+test("the results of an export that was renamed go", async () => {
+  const project = new Project({ "pipeline.ts": PIPELINE, "other.ts": `${IMPORTS}export const other = param("n", 1);` });
+  for (const file of ["pipeline.ts", "other.ts"]) await project.json([file]);
+  project.edit("pipeline.ts", "const greeting", "const hello");
+  await project.json(["hello"]);
+  expect(project.list("results")).toEqual(["hello/stdout", "numbers.json", "other.json"]);
+});
+
 test("a dry run lists what would run, and writes no result", async () => {
   const project = new Project({ "pipeline.ts": PIPELINE });
   const { stdout } = await project.cli(["run", "--dry-run"]);

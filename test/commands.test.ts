@@ -57,6 +57,11 @@ describe("outputs", () => {
     ]);
   });
 
+  test("are whole when the command writes to /dev/stdout by name", async () => {
+    expect(await stdout({ run: sh`echo head; for i in 1 2; do echo $i > /dev/stdout; done` })).toBe("head\n1\n2\n");
+    expect(await stdout({ run: ["sh", "-c", "echo 1; echo 2 > /dev/stdout"] })).toBe("1\n2\n");
+  });
+
   test("are whole when a process substitution is still writing as bash exits", async () => {
     const slow = "const end = Date.now() + 1500; while (Date.now() < end); console.log('whole')";
     const late = command("late", { run: sh`echo > >(${process.execPath} -e ${slow} > out)`, output: "out" });
@@ -114,12 +119,13 @@ describe("inputs", () => {
     expect(project.read("results/globbed/in/it's/it's")).toBe("it's");
   });
 
-  test("keep their base names, at the same relative paths everywhere, and an index lands beside its file", async () => {
+  test("keep their base names, and an index lands beside its file, but never beside another's", async () => {
     const project = new Project({ "a/x.bam": "a", "a/x.bai": "A", "b/x.bam": "b", "b/x.bai": "B" });
     const inputs = ["a/x.bam", "a/x.bai", "b/x.bam", "b/x.bai", "a/x.bam"].map((path) => file(path));
     expect(await stdout({ run: sh`echo ${inputs}; cat ${inputs}` }, project)).toBe(
-      "_in1/x.bam _in1/x.bai _in2/x.bam _in2/x.bai _in1/x.bam\naAbBa",
+      "_in2/x.bam _in3/x.bai _in4/x.bam _in5/x.bai _in2/x.bam\naAbBa",
     );
+    expect(await stdout({ run: sh`echo ${inputs.slice(0, 2)}` }, project)).toBe("_in1/x.bam _in1/x.bai\n");
   });
 
   test("a folder's file keeps its siblings, which count in the key, and a tool may add an index", async () => {
@@ -210,6 +216,13 @@ describe("a command that writes into an input", () => {
     expect((await project.run({ size })).ok).toBe(true);
   });
 
+  test("cannot change the mode of a large one for good", async () => {
+    const project = new Project({ big: Buffer.alloc(LARGE) });
+    const { mode } = statSync(project.path("big"));
+    await stdout({ run: sh`chmod 700 ${file("big")}` }, project);
+    expect(statSync(project.path("big")).mode).toBe(mode);
+  });
+
   test("is not one that only touches it, or copies it first", async () => {
     const input = file("a.txt");
     const run = sh`touch ${input}; cp ${input} mine; echo more >> mine; cat mine`;
@@ -225,6 +238,15 @@ describe("a command that writes into an input", () => {
       "its input stdout changed while it ran",
     );
     expect(await (await project.run({ made })).values.made.text()).toBe("1\n");
+
+    const adder = step("adder", {
+      inputs: { d: dir(".") },
+      run: async ({ d }) => writeFileSync(`${await d.localPath()}/new`, ""),
+    });
+    expect([(await project.fail({ adder })).failures[0].message, project.has("new")]).toEqual([
+      expect.stringContaining("root/new changed"),
+      false,
+    ]);
 
     const path = project.path("a.txt");
     const overtaken = step("overtaken", { inputs: { a: file("a.txt") }, run: () => writeFileSync(path, "2") });

@@ -148,3 +148,20 @@ test("a stream larger than the heap passes through two steps", async () => {
   await project.json([], { env: { NODE_OPTIONS: "--max-old-space-size=64" } });
   expect(project.readJson("results/size.json")).toBe(100_000_000);
 });
+
+test("each consumer gets its own instance from a user's format, and its own copy of what is only frozen on top", async () => {
+  class Box {
+    list = [3, 1, 2];
+  }
+  const box = step("box", { format: { suffix: "", encode: () => "", decode: () => new Box() }, run: () => 0 });
+  const frozen = giving({ list: [3, 1, 2] }).map(Object.freeze);
+  const vandal = step("vandal", {
+    inputs: { box, frozen },
+    run: ({ box, frozen }) => [box.list.sort(), frozen.list.sort()],
+  });
+  const reader = step("reader", {
+    inputs: { box, frozen, vandal },
+    run: ({ box, frozen }) => [box.list[0], frozen.list[0]],
+  });
+  expect((await new Project().run({ reader })).values.reader).toEqual([3, 3]);
+});

@@ -21,6 +21,8 @@ test("files go under their keys and labels, and plain values are plain JSON", as
     rich: giving({ big: 1n }),
     table: giving([{ a: 1 }], formats.delimited({ a: "number" })),
     escaping: all([1]).each(() => parts.pick("script"), { label: () => "../../up" }),
+    texts: all(["a"]).each((text) => giving(text, formats.text)),
+    clash: all({ a: giving(1), "a.json": parts.pick("script") }),
     stream: step("stream", {
       async *run() {
         yield 1;
@@ -28,6 +30,8 @@ test("files go under their keys and labels, and plain values are plain JSON", as
     }),
   });
   expect(project.list("results")).toEqual([
+    "clash/a.json",
+    "clash/a.json#1/run.sh",
     "copies/in/a/out.txt",
     "escaping/_../_../up/run.sh",
     "mixed/log/run.sh",
@@ -39,6 +43,8 @@ test("files go under their keys and labels, and plain values are plain JSON", as
     "stream.jsonl",
     "table.csv",
     "table.json",
+    "texts.json",
+    "texts/0.txt",
   ]);
   expect([project.readJson("results/plain.json"), project.readJson("results/rich.json")]).toEqual([
     { $ref: 1, list: [null] },

@@ -53,32 +53,29 @@ describe("room", () => {
 });
 
 describe("failures", () => {
-  const pipeline = () => {
-    const bad = command("bad", { run: ["false"] });
-    const good = command("good", { run: ["true"] });
-    return { afterBad: command("afterBad", { run: ["cat", bad] }), good };
+  /** `slow` is running when `bad` fails, and `good` could start only after that. */
+  const pipeline = (project) => {
+    const began = project.path("began");
+    const bad = command("bad", { run: sh`until test -e ${began}; do sleep 0.01; done; exit 1` });
+    const slow = command("slow", {
+      run: sh`touch ${began}; until test -d ${project.path(".headrace/failed")}; do sleep 0.01; done`,
+    });
+    return { afterBad: command("afterBad", { run: ["cat", bad] }), good: command("good", { run: ["cat", slow] }) };
   };
 
-  test("stop new steps from starting", async () => {
-    const result = await new Project().fail(pipeline(), { jobs: 1 });
-    expect(fieldOf("status", result)).toEqual({ bad: "failed", afterBad: "skipped", good: "skipped" });
+  test("let running steps finish, and stop new ones from starting", async () => {
+    const project = new Project();
+    const result = await project.fail(pipeline(project));
+    expect(fieldOf("status", result)).toEqual({ bad: "failed", afterBad: "skipped", slow: "ran", good: "skipped" });
   });
 
   test("stop only their consumers with keepGoing", async () => {
-    const result = await new Project().fail(pipeline(), { jobs: 1, keepGoing: true });
+    const project = new Project();
+    const result = await project.fail(pipeline(project), { keepGoing: true });
     expect([result.counts, Object.keys(result.values)]).toEqual([
-      { ran: 1, cached: 0, failed: 1, skipped: 1 },
+      { ran: 2, cached: 0, failed: 1, skipped: 1 },
       ["good"],
     ]);
-  });
-
-  test("let a step that is running finish, and keep its result", async () => {
-    const project = new Project();
-    const slow = command("slow", {
-      run: sh`touch ${project.path("began")}; until test -d ${project.path(".headrace/failed")}; do sleep 0.01; done`,
-    });
-    const bad = command("bad", { run: sh`until test -e ${project.path("began")}; do sleep 0.01; done; exit 1` });
-    expect(fieldOf("status", await project.fail({ slow, bad }))).toEqual({ slow: "ran", bad: "failed" });
   });
 
   test("are retried in a fresh folder, as often as retries says", async () => {
@@ -148,4 +145,22 @@ test("a signal interrupts run(), which keeps what had finished", async () => {
     ["stuck"],
     false,
   ]);
+});
+
+test("a shell that a command leaves behind is waited for a while, and then fails the step", async () => {
+  const late = (seconds) =>
+    command("late", { run: sh`echo start > o; (sleep ${seconds}; echo end >> o) &`, output: "o" });
+  const { values, failures } = await new Project().fail({ short: late(1.5), long: late(600) }, { keepGoing: true });
+  expect([await values.short.text(), failures]).toMatchObject([
+    "start\nend\n",
+    [{ message: expect.stringContaining('End the script with "wait"') }],
+  ]);
+});
+
+test("a function that overruns its timeout without yielding fails all the same", async () => {
+  const busy = step("busy", {
+    timeout: 10,
+    run: () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 50),
+  });
+  expect((await new Project().fail({ busy })).failures[0].message).toContain("it timed out after 10ms");
 });

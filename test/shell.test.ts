@@ -71,6 +71,7 @@ test("text is raw, except for a backslash before ${ or a backtick", async () => 
 test.each([
   (x) => sh`echo $(( ${x} + 1 ))`,
   (x) => sh`(( ${x} ))`,
+  (x) => sh`s=abc; : \${s:${x}:1}`,
   (x) => sh`[[ "${x}" -gt 1 ]]`,
   (x) => sh`[[ 1 -lt ${x} ]]`,
 ])("arithmetic, which bash would evaluate, takes only whole numbers: %#", async (place) => {
@@ -80,4 +81,23 @@ test.each([
 
 test.each([sh`false | true`, sh`echo "$unset_variable"`, sh`false; true`])("bash is strict: %#", async (run) => {
   await expect(output(run)).rejects.toThrow("it exited with status 1");
+});
+
+test("a list in an assignment is one value, and never a command", async () => {
+  expect(
+    await output(sh`v=${["a", "echo", "b"]}; export w=-${[1, 2]}; a=(${["x y", "z"]}); echo "$v|$w|\${#a[@]}"`),
+  ).toBe("a echo b|-1 2|2\n");
+});
+
+test("numbers work in a range, and a leading zero is not octal", async () => {
+  expect(await output(sh`echo {1..${3}} {${"08"}..10} $(( ${"010"} + 1 ))`)).toBe("1 2 3 08 09 10 11\n");
+});
+
+test("a here-document whose end is indented is refused, not left to swallow the script", async () => {
+  const run = sh`
+    cat <<END
+    text
+    END
+    echo after`;
+  await expect(output(run)).rejects.toThrow("its here-document never ends");
 });

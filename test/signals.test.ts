@@ -44,11 +44,14 @@ test.each([
 });
 
 test.each([
-  ["new Promise(() => {})", "a step waits for a promise that nothing will ever settle"],
-  ["new Promise(() => setTimeout(() => { throw new Error('stray'); }))", "pipeline.ts:2:[0-9]+: stray"],
-  ["process.exit(0)", "process.exit was called"],
+  ["new Promise(() => {})", "it failed: it waits for a promise that nothing will ever settle"],
+  [
+    "new Promise(() => setTimeout(() => { throw new Error('stray'); }))",
+    "pipeline.ts:2:[0-9]+: the pipeline failed: stray",
+  ],
+  ["process.exit(0)", "process.exit was called while it was running"],
 ])("a function that does %s fails the run", async (body, message) => {
   const project = new Project({ "pipeline.ts": `${IMPORTS}export const it = step("it", { run: () => ${body} });` });
-  const { status, stderr } = await project.cli(["run"]);
-  expect([status, stderr]).toEqual([1, expect.stringMatching(message)]);
+  const { status, stdout, stderr } = await project.cli(["run", "--json"]);
+  expect([status, stderr, JSON.parse(stdout).ok]).toEqual([1, expect.stringMatching(message), false]);
 });

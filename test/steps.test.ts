@@ -158,6 +158,17 @@ describe("all, map and pick", () => {
     expect((await new Project().run({ a: reader("a"), b: reader("b") })).values).toEqual({ a: [2, 4], b: [2, 4] });
   });
 
+  test("a generator inside a value is not shared out between consumers", async () => {
+    const rows = param("n", 1)
+      .map(() => ({ rows: [1, 2].values() }))
+      .pick("rows");
+    const reader = (name) => step(name, { inputs: { rows }, run: ({ rows }) => [...rows] });
+    expect((await new Project().run({ a: reader("a") })).values.a).toEqual([1, 2]);
+    expect((await new Project().fail({ a: reader("a"), b: reader("b") })).failures[0].message).toContain(
+      "another consumer has taken",
+    );
+  });
+
   test("a map that throws is reported once, at its own line", async () => {
     const broken = param("n", 1).map((n) => n.x.y);
     const result = await new Project().fail(
@@ -283,6 +294,15 @@ describe("sources", () => {
     expect(Buffer.concat(await collect(text.stream()))).toEqual(readFileSync(project.path("a.tar.gz")));
   });
 
+  test("a glob takes a folder's name as it stands, and does not overlook a link to nothing", async () => {
+    const project = new Project({ "run (2)/a.txt": "" });
+    const found = glob("run (2)/*.txt").map((files) => files.length);
+    project.link("run (2)/other.csv", "gone");
+    expect((await project.run({ found })).values.found).toBe(1);
+    project.link("run (2)/b.txt", "gone");
+    expect((await project.fail({ found })).failures[0].message).toContain("b.txt is a link to nothing");
+  });
+
   test("an empty glob may be allowed", async () => {
     const none = glob("*.none", { allowEmpty: true }).each((each) => constant("never", each));
     expect((await new Project().run({ none })).values.none).toEqual([]);
@@ -300,6 +320,16 @@ describe("params", () => {
     };
     const { values } = await new Project().run(targets, { params: { n: "1e3", s: "007", b: "true", l: '["b"]' } });
     expect(values).toEqual({ n: 1000, s: "007", b: true, l: ["b"], d: 5 });
+  });
+
+  test("a mistake in one that only a callback declares stops the run before the callback's steps", async () => {
+    const project = new Project();
+    const late = all([1]).each(() => constant("late", param("lateDepth", 1)));
+    await expect(project.run({ late }, { params: { lateDepht: 2 } })).rejects.toThrow('Did you mean "lateDepth"?');
+    await expect(project.run({ late }, { params: { lateDepth: "x" } })).rejects.toThrow(
+      /^\S+ param lateDepth must be a number/,
+    );
+    expect(project.records).toEqual([]);
   });
 
   test("one that only a callback declares can be set", async () => {

@@ -8,7 +8,7 @@ function watching(project) {
     await until(() => output.stdout.split("\n").length > seen + 1, `run ${seen + 1}\n${output.stderr}`);
     return JSON.parse(output.stdout.split("\n")[seen++]);
   };
-  return { child, done, next };
+  return { child, output, done, next };
 }
 
 test("--watch reruns on a change of code or data, and outlives a broken file", async () => {
@@ -56,4 +56,14 @@ test("--watch cancels the work that is out of date, and lets the rest finish", a
   project.write({ go: "" });
   expect([ran(await next()), ran(await next())]).toEqual([["copy[in/b]"], ["copy[in/a]"]]);
   expect([project.read("results/copies/in/a/stdout"), project.read("b")]).toEqual(["new", `${b}\n`]);
+});
+
+test("--watch cancels a function that never yields", async () => {
+  const project = new Project({
+    "pipeline.ts": `${IMPORTS}export const it = step("it", { run() { console.log("began"); for (;;); } });`,
+  });
+  const { output, next } = watching(project);
+  await until(() => output.stderr.includes("began"));
+  project.edit("pipeline.ts", "for (;;);", "return 1;");
+  expect(ran(await next())).toEqual(["it"]);
 });

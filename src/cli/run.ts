@@ -1,4 +1,4 @@
-import { dirname, join } from "node:path";
+import { dirname, join, resolve } from "node:path";
 import { Brake } from "../engine/brake.ts";
 import type { RunEvent } from "../engine/events.ts";
 import { chooseTargets, findPipeline, loadPipeline, looksLikeFile } from "../load/pipeline.ts";
@@ -40,13 +40,13 @@ export async function runVerb(args: readonly string[], flags: RunFlags, errand?:
   if (flags.watch) return (await import("./watch/watch.ts")).watch(file, [file, ...names], flags);
 
   const view = new View();
-  const exported = await loadPipeline(file).finally(() => errand?.loaded());
+  const exported = await loadPipeline(file).finally(() => errand?.loaded(dirname(file)));
   const targets = chooseTargets(exported, names, file);
   const { store, param: params, jobs, keepGoing, force, only, dryRun } = flags;
   const root = dirname(file);
-  const out = flags.out ?? join(root, "results");
+  const out = resolve(flags.out ?? join(root, "results"));
   const brake = errand?.brake ?? new Brake();
-  const interrupts = new Interrupts(brake, (line) => view.say(line));
+  const interrupts = new Interrupts(brake, view, flags.json === true);
   const functions = new Set<number>();
   const listener = (event: RunEvent): void => {
     view.hear(event);
@@ -57,7 +57,15 @@ export async function runVerb(args: readonly string[], flags: RunFlags, errand?:
 
   if (!dryRun) await view.goLive();
   const options = { root, out, store, params, jobs, keepGoing, force, only };
-  const controls = { file, dryRun, listener, brake, onCode: errand?.onCode, unrecorded: errand?.isScouting };
+  const controls = {
+    file,
+    exported: Object.keys(exported),
+    dryRun,
+    listener,
+    brake,
+    onCode: errand?.onCode,
+    unrecorded: errand?.isScouting,
+  };
   const execution = await execute(targets, options, controls).finally(() => {
     interrupts.isFinished = true;
     view.close();
@@ -65,10 +73,12 @@ export async function runVerb(args: readonly string[], flags: RunFlags, errand?:
 
   const { record } = execution;
   const summary = summarise(record, execution.store.url);
-  if (flags.json) answerJson(summary);
+  const { crash } = interrupts;
+  const isInterrupted = record.interrupted && !crash;
+  if (flags.json) answerJson(crash ? { ...summary, failures: [...summary.failures, crash] } : summary);
   else if (dryRun) answer(describePlan(record));
-  if (!dryRun) printClosing(execution, summary, out);
-  if (record.interrupted && !interrupts.hasCrashed) return EXIT.interrupted;
+  if (!dryRun) printClosing(execution, summary, out, isInterrupted);
+  if (isInterrupted) return EXIT.interrupted;
   return record.ok ? EXIT.done : EXIT.failed;
 }
 
@@ -89,23 +99,19 @@ function describePlan(record: RunRecord): string {
   ].join("\n");
 }
 
-function printClosing({ record, laidOut }: Execution, { counts }: Summary, out: string): void {
+function printClosing({ record, laidOut }: Execution, { counts }: Summary, out: string, isInterrupted: boolean): void {
   const tops = [...laidOut.values()].flatMap((paths) => [...new Set(paths.map((path) => path.replace(/\/.*/s, "/")))]);
   if (tops.length > 0)
     remark(
       `results: ${printable(
         listed(
-          tops.sort().map((top) => join(shortPath(join(out, ".")), top)),
+          tops.sort().map((top) => join(shortPath(out), top)),
           6,
         ),
       )}`,
     );
   const numbers = Object.entries(counts).filter(([name, count]) => count > 0 || name === "ran" || name === "cached");
-  const verdict = record.interrupted
-    ? paint.yellow("interrupted")
-    : record.ok
-      ? paint.green("ok")
-      : paint.red("failed");
+  const verdict = isInterrupted ? paint.yellow("interrupted") : record.ok ? paint.green("ok") : paint.red("failed");
   remark(
     `${verdict}: ${numbers.map(([name, count]) => `${count} ${name}`).join(", ")} (${formatDuration(record.duration)})`,
   );

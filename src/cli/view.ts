@@ -36,6 +36,10 @@ export class View {
     this.#isLive = true;
   }
 
+  get running(): string[] {
+    return [...this.#tally.running.keys()].map((id) => this.#tally.titleOf(id) ?? "");
+  }
+
   say(line: string): void {
     this.#screen.print(`${line}\n`);
   }

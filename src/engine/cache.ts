@@ -1,24 +1,20 @@
 import { rmSync, writeFileSync } from "node:fs";
 import type { Logs, Yield } from "../executors/attempt.ts";
-import { type Digest, digestBytes } from "../keys/digest.ts";
-import { plainIdentity } from "../keys/identity.ts";
+import { digestBytes } from "../keys/digest.ts";
 import { ScratchBytes } from "../store/bytes.ts";
-import { decodeValue, valueIdentity } from "../store/formats/codec.ts";
-import type { Handle } from "../store/handles.ts";
 import { Lost, mapFinding, type StoredObject } from "../store/objects.ts";
 import type { Product } from "../store/product.ts";
 import { objectsOf, type StepRecord, type StoredResult } from "../store/record.ts";
 import { type Latest, NO_RECORD } from "../store/records.ts";
 import { reviveResult, Shipment } from "../store/results.ts";
 import type { Outcome } from "../store/run-record.ts";
-import type { Node } from "./graph.ts";
 import type { Progress } from "./progress.ts";
 import type { Reasons } from "./reasons.ts";
-import { Blocked, group, inheriting, knownHandle, type Result } from "./result.ts";
+import { Blocked, inheriting, type Result } from "./result.ts";
 import type { Runner, Timing } from "./runner.ts";
 import type { Session } from "./session.ts";
 import type { Keyed, Task } from "./step-key.ts";
-import { once } from "./values.ts";
+import { resultOf } from "./stored-result.ts";
 
 const MOST_RECOVERIES = 5;
 export const MISSING = "result missing from the store";
@@ -246,36 +242,4 @@ async function shipLogs(logs: Logs, shipment: Shipment, scratch: string): Promis
     rmSync(bytes.path, { force: true });
   }
   return shipped;
-}
-
-export function identityOfValue(node: Node, product: Extract<Product, { kind: "value" }>): Digest {
-  return valueIdentity(product.value, node.format?.digest ?? null);
-}
-
-/** The value that a product stands for. */
-export function decodeProduct(node: Node, product: Product): Handle | Record<string, Handle> | Promise<unknown> {
-  if (product.kind !== "value") return product.kind === "handle" ? product.handle : Object.fromEntries(product.parts);
-  const format = node.spec.kind === "function" ? node.spec.format : undefined;
-  return decodeValue(product.value, format, identityOfValue(node, product));
-}
-
-/** Consumers get a value as it is decoded from the store, even in the run that made it, so that all get the same. */
-function resultOf(node: Task, product: Product): Result {
-  if (product.kind === "handle") return knownHandle(product.handle);
-  if (product.kind === "record") {
-    const keys = product.parts.map(([key]) => key);
-    return group(
-      product.parts.map(([, handle]) => knownHandle(handle)),
-      keys,
-    );
-  }
-  return {
-    kind: "lazy",
-    identity: plainIdentity(identityOfValue(node, product)),
-    lineage: undefined,
-    node,
-    sources: [],
-    stored: product,
-    open: () => once(async () => decodeProduct(node, product)),
-  };
 }

@@ -1,3 +1,4 @@
+import { setImmediate } from "node:timers/promises";
 import type { Step } from "../steps/step.ts";
 import { UserError } from "../text/errors.ts";
 import type { Node } from "./graph.ts";
@@ -19,8 +20,8 @@ export interface Delivery {
 
 export interface Request {
   readonly targets: Readonly<Record<string, Step<unknown>>>;
-  /** Sees the graph as it is before anything runs, and may refuse it by throwing. */
-  inspect?(nodes: readonly Node[]): void;
+  /** Sees the graph before anything runs and again when it is whole, and may refuse it by throwing. */
+  readonly inspect: (nodes: readonly Node[]) => void;
   /** Takes one target. If it finds bytes missing, they are computed again and it is called once more. */
   deliver(delivery: Delivery): Promise<void>;
 }
@@ -43,13 +44,16 @@ export interface Evaluation {
 export async function evaluate(session: Session, request: Request): Promise<Evaluation> {
   const sources = new Sources(session);
   for (let number = 1; number <= MOST_PASSES; number++) {
-    const pass = new Pass(session, sources);
+    const pass = new Pass(session, sources, request.inspect);
     const targets = Object.entries(request.targets).map(([name, step]) => [name, pass.addTarget(step)] as const);
-    if (number === 1) request.inspect?.([...pass.graph.nodes]);
+    if (number === 1) request.inspect([...pass.graph.nodes]);
     session.tracker.state.freeze();
 
     await Promise.race([complete(session, pass, targets, request), session.brake.stopped]);
-    const { superseded, failure, secrets } = pass.progress;
+    // A signal that came while a function held the thread is heard only when the event loop has polled.
+    for (const _ of [1, 2]) await setImmediate();
+    const { superseded, failure, secrets, refusal } = pass.progress;
+    if (refusal !== undefined) throw refusal;
     if (superseded && !session.brake.isOn && !failure) {
       session.emit({ type: "restart" });
       continue;
@@ -85,7 +89,7 @@ async function complete(
   };
   const deliveries = targets.map(async ([name, node]) => {
     const { result } = node;
-    if (!result || session.brake.isOn || pass.progress.superseded) return;
+    if (!result || session.brake.isOn || pass.progress.superseded || pass.progress.refusal) return;
     try {
       await pass.cache.recovering(() => request.deliver({ name, result, get }));
     } catch (error) {

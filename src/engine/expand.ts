@@ -52,7 +52,8 @@ export async function callBack(
   const isEach = spec.kind === "each";
   const items = isEach ? await itemsOf(value) : [value];
   const labels = isEach ? labelsOf(spec, items, source) : [];
-  const writes = tracker.state.writtenBy(spec.fn);
+  const writes = new Set<string>();
+  const written = tracker.writes.watch(spec.fn, node.code);
   const { fn } = spec;
 
   const calls: Call[] = [];
@@ -79,6 +80,7 @@ export async function callBack(
     };
     calls.push({ step, frame, label: label ?? "" });
   }
+  for (const variable of written()) writes.add(variable);
   return calls;
 }
 

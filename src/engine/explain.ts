@@ -51,7 +51,9 @@ export function explain(before: readonly Ingredient[], after: readonly Ingredien
   const code = of("code", "value");
   const edited = code.some(isEdit) ? code.filter(isEdit) : code;
   // What a callback was given is a cause only if it reached the step, as a captured value or an argument.
-  const tookContext = edited.every(({ kind }) => kind === "value") && of("value", "arguments").length > 0;
+  const isGiven = ({ kind, subject }: Difference): boolean =>
+    kind === "value" || subject.includes("which a callback writes to");
+  const tookContext = edited.every(isGiven) && edited.length + of("arguments").length > 0;
   const context = differences(
     ...([before, after].map((side) =>
       side.flatMap(({ name, state }) =>
@@ -65,7 +67,7 @@ export function explain(before: readonly Ingredient[], after: readonly Ingredien
     ...of("version").map(valueCause),
     ...when(["upstream"], "upstream version changed"),
     ...outer.filter(({ kind }) => kind === "param").map(valueCause),
-    ...codeCause(edited),
+    ...codeCause(edited.filter(({ kind }) => kind === "code" || !context.some(isEdit))),
     ...when(["command", "arguments"], "command changed"),
     ...(edited.length === 0 ? when(["format"], "format changed") : []),
     ...of("env")
@@ -73,7 +75,9 @@ export function explain(before: readonly Ingredient[], after: readonly Ingredien
       .map(({ subject }) => `env ${subject} changed`),
     ...outer.filter(({ kind }) => kind === "input").flatMap(inputCauses),
   ];
-  const distinct = [...new Set(causes.length > 0 ? causes : codeCause(of("link")))];
+  const distinct = [
+    ...new Set(causes.length > 0 ? causes : codeCause(of("holder").length > 0 ? of("holder") : of("link"))),
+  ];
   const more = distinct.length > MOST_CAUSES ? `; and ${distinct.length - MOST_CAUSES} more` : "";
   return distinct.length === 0 ? undefined : distinct.slice(0, MOST_CAUSES).join("; ") + more;
 }

@@ -5,7 +5,7 @@ import { type ExpandSpec, isTask } from "../steps/spec.ts";
 import { type Step, specOf } from "../steps/step.ts";
 import { isHandle } from "../store/handles.ts";
 import { UserError } from "../text/errors.ts";
-import { blindSpotOf } from "./blind-spots.ts";
+import { blindSpotOf, leaksOf } from "./blind-spots.ts";
 import { Cache, MISSING } from "./cache.ts";
 import { asFile, type Deriver, derive, pick } from "./derived.ts";
 import { type Call, callBack, gather } from "./expand.ts";
@@ -48,12 +48,19 @@ export class Pass implements Visitor, Deriver {
   readonly #tasks: Tasks;
   readonly #needs = new Needs();
   readonly #calls = new Map<Node, readonly Call[]>();
+  readonly #inspect: (nodes: readonly Node[]) => void;
+  #uncalled = 0;
 
-  constructor(session: Session, sources: Sources) {
+  /** `inspect` sees the whole graph when its last callback has been called, and may refuse it by throwing. */
+  constructor(session: Session, sources: Sources, inspect: (nodes: readonly Node[]) => void) {
+    this.#inspect = inspect;
     this.#session = session;
     this.#sources = sources;
     this.progress = new Progress(session);
-    this.graph = new Graph(session.tracker, (node) => this.values.hold([...node.inputs, ...node.captured]));
+    this.graph = new Graph(session.tracker, (node) => {
+      this.values.hold([...node.inputs, ...node.captured]);
+      if (node.is("each", "flatMap")) this.#uncalled++;
+    });
     const runner = new Runner(session, this.progress, this.values);
     const pantry = new Pantry(session, this.progress.secrets, (handle) =>
       this.cache.producerOf(handle.allBytes()[0]?.object),
@@ -136,12 +143,7 @@ export class Pass implements Visitor, Deriver {
       case "constant":
         return this.known(spec.value, node.code);
       case "param":
-        return this.known(
-          paramValue(
-            spec,
-            Object.hasOwn(this.#session.params, spec.name) ? this.#session.params[spec.name] : undefined,
-          ),
-        );
+        return this.known(this.progress.insist(() => paramValue(spec, this.#session.params)));
       case "file":
       case "dir":
       case "glob":
@@ -219,7 +221,10 @@ export class Pass implements Visitor, Deriver {
       callBack(node, source, value, tracker),
     );
     this.#calls.set(node, calls);
-    return calls.map(({ step, frame }) => this.graph.add(step, frame));
+    node.built = calls.map(({ step, frame }) => this.graph.add(step, frame));
+    for (const warning of leaksOf(node, calls[0]?.frame)) this.#session.warn(warning);
+    if (--this.#uncalled === 0) this.progress.insist(() => this.#inspect([...this.graph.nodes]));
+    return node.built;
   }
 
   #gather(node: Node<ExpandSpec>, built: readonly Result[]): Result {

@@ -16,13 +16,30 @@ export class Progress {
   failure: { readonly cause: unknown } | undefined;
   /** A result was computed again and came out different, so keys that were made from it are void. */
   superseded = false;
+  /** The run was called wrongly, which came to light only as the graph grew. */
+  refusal: unknown;
 
   constructor(session: Session) {
     this.#session = session;
   }
 
   get isStopping(): boolean {
-    return this.superseded || this.#session.brake.isOn || (this.failure !== undefined && !this.#session.keepGoing);
+    return (
+      this.superseded ||
+      this.refusal !== undefined ||
+      this.#session.brake.isOn ||
+      (this.failure !== undefined && !this.#session.keepGoing)
+    );
+  }
+
+  /** Runs a check of what the user asked for. If it throws, the run stops with that error. */
+  insist<T>(check: () => T): T {
+    try {
+      return check();
+    } catch (error) {
+      this.refusal ??= error;
+      throw new Blocked();
+    }
   }
 
   report(node: Node, outcome: Outcome): void {

@@ -122,13 +122,13 @@ export class Runner {
       emit({ type: "started", id, attempt: number, key: job.key, reason: job.reason });
       const started = Date.now();
       if (timeout !== undefined && timeout <= LONGEST_TIMER) {
-        const hint = "Raise its timeout if it needs longer.";
-        timer = setTimeout(
-          () => controller.abort(new UserError(`it timed out after ${formatDuration(timeout)}`, { hint })),
-          timeout,
-        );
+        timer = setTimeout(() => controller.abort(timedOut(timeout)), timeout);
       }
       const made = await work.run().finally(() => clearTimeout(timer));
+      // A function that never yields keeps the timer from firing.
+      if (timeout !== undefined && spec.kind === "function" && Date.now() - started > timeout) {
+        throw new StepFailure({ message: timedOut(timeout).message });
+      }
       isKept = cache === "ephemeral" && made.usesScratch;
       return await job.finish(made, { started, duration: Date.now() - started }, scratch);
     } catch (error) {
@@ -183,6 +183,12 @@ interface Work {
   run(): Promise<Yield>;
   unstage?(): void;
   leaveEvidence?(): void;
+}
+
+function timedOut(timeout: number): UserError {
+  return new UserError(`it timed out after ${formatDuration(timeout)}`, {
+    hint: "Raise its timeout if it needs longer.",
+  });
 }
 
 function clear(scratch: string, extensions: readonly string[]): void {

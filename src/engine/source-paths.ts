@@ -1,5 +1,6 @@
+import { existsSync, realpathSync } from "node:fs";
 import { homedir } from "node:os";
-import { resolve } from "node:path";
+import { relative, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { byCodePoint } from "../text/order.ts";
 
@@ -26,13 +27,40 @@ export function splitGlob(pattern: string): [folder: string, rest: string] {
   return [pattern.slice(0, at), pattern.slice(at)];
 }
 
-/** The files that match a pattern, as absolute paths in order, and the folder that they were looked for in. */
+/**
+ * The files that match a pattern, as absolute paths in order, and the folder that they were looked for in. Links to
+ * nothing are among them, so that a sample whose disk is not mounted cannot drop out unnoticed.
+ */
 export async function matchGlob(given: string, root: string): Promise<{ base: string; paths: string[] }> {
   const { globSync } = await import("tinyglobby");
-  const pattern = expandPath(given);
-  // Whatever looks like glob syntax in the root's own name is none.
-  const [folder, rest] = splitGlob(pattern.startsWith(`${root}/`) ? pattern.slice(root.length + 1) : pattern);
-  const base = resolve(root, folder);
-  const names = rest === "" ? [] : globSync(rest, { cwd: base, expandDirectories: false });
-  return { base, paths: names.sort(byCodePoint).map((name) => `${base === "/" ? "" : base}/${name}`) };
+  // A folder that exists under its very name is meant by it, even if that looks like a pattern, as `run (2)` does.
+  const parts = expandPath(given).split("/");
+  const folderOf = (count: number): string =>
+    resolve(
+      root,
+      parts
+        .slice(0, count)
+        .map((part) => `${part}/`)
+        .join(""),
+    );
+  const fixed = parts.findIndex(
+    (part, i) => i === parts.length - 1 || (GLOB_SYNTAX.test(part) && !existsSync(folderOf(i + 1))),
+  );
+  const [base, pattern] = [folderOf(fixed), parts.slice(fixed).join("/")];
+  if (pattern === "") return { base, paths: [] };
+
+  const broken: string[] = [];
+  const noteBroken = (path: string): string => {
+    if (!existsSync(path)) broken.push(relative(base, path));
+    return realpathSync(path);
+  };
+  const fs = { realpathSync: noteBroken as typeof realpathSync };
+  const names = globSync(pattern, { cwd: base, expandDirectories: false, fs });
+  const lost = broken.length === 0 ? [] : await matching(broken, pattern);
+  return { base, paths: [...names, ...lost].sort(byCodePoint).map((name) => `${base === "/" ? "" : base}/${name}`) };
+}
+
+async function matching(names: readonly string[], pattern: string): Promise<string[]> {
+  const matches = (await import("picomatch")).default(pattern);
+  return names.filter((name) => matches(name));
 }

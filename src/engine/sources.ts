@@ -4,8 +4,8 @@ import type { Digest } from "../keys/digest.ts";
 import { groupIdentity } from "../keys/identity.ts";
 import type { SourceSpec } from "../steps/spec.ts";
 import { SourceBytes } from "../store/bytes.ts";
-import { walkFolder } from "../store/folder-walk.ts";
-import { DirHandle, FileHandle, type Placer } from "../store/handles.ts";
+import { statListed, walkFolder } from "../store/folder-walk.ts";
+import { DirHandle, FileHandle } from "../store/handles.ts";
 import { WORKSPACE_FOLDER } from "../store/workspace.ts";
 import { inPlainWords, isAbsent, UserError } from "../text/errors.ts";
 import { shortPath } from "../text/site.ts";
@@ -112,20 +112,14 @@ export class Sources {
       const [bytes] = await this.#bytesOf([[path, stats]]);
       return knownHandle(new FileHandle(basename(path), relativePath, bytes as SourceBytes, views.place));
     }
-    let isWhole = true;
-    const { files, empty } = walkFolder(path, (inner) => {
-      const isSkipped = basename(inner) === WORKSPACE_FOLDER || (!this.#isOwn(path) && this.#isOwn(inner));
-      isWhole &&= !isSkipped;
-      return isSkipped;
-    });
+    const isSkipped = (inner: string): boolean =>
+      basename(inner) === WORKSPACE_FOLDER || (!this.#isOwn(path) && this.#isOwn(inner));
+    const { files, empty } = walkFolder(path, isSkipped);
     const bytes = await this.#bytesOf(files.map((file) => [`${path}/${file.path}`, file.stats]));
     const entries = files.map((file, i) => ({ path: file.path, bytes: bytes[i] as SourceBytes }));
     // A name that comes from where the project happens to be would change with a move.
     const name = /^\.\.?$/.test(basename(relativePath)) ? "root" : basename(path);
-    const place: Placer = async (asked) =>
-      asked === handle && isWhole && name === basename(path) ? path : views.place(asked);
-    const handle = new DirHandle(name, relativePath, { entries, empty }, place);
-    return knownHandle(handle);
+    return knownHandle(new DirHandle(name, relativePath, { entries, empty }, views.place));
   }
 
   async #glob(pattern: string, allowEmpty: boolean): Promise<Known> {
@@ -133,7 +127,7 @@ export class Sources {
     const { base, paths } = await matchGlob(pattern, root);
     const found = paths
       .filter((path) => this.#isOwn(base) || !this.#isOwn(path))
-      .map((path) => [path, statSync(path)] as const);
+      .map((path) => [path, statListed(path)] as const);
     if (found.length === 0 && !allowEmpty) {
       throw new UserError(`no file matches ${pattern}`, {
         hint: `It was looked for in ${base}${statOrNothing(base) ? "" : ", which does not exist"}. If no match is fine, pass { allowEmpty: true }.`,

@@ -1,4 +1,3 @@
-import type { Trace } from "../keys/code/trace.ts";
 import { seesInputOrder } from "../keys/code/tracker.ts";
 import { type Digest, digestOf, type Field } from "../keys/digest.ts";
 import type { CommandSpec, FunctionSpec, MapSpec, TaskSpec, Word } from "../steps/spec.ts";
@@ -70,18 +69,22 @@ export function framesOf(node: Node): Frame[] {
 }
 
 /** The callbacks around a node that write to an outer variable which its code reads, each with that variable. */
-export function sharedVariables(node: Node, code: Trace | undefined = node.code): [frame: Frame, variable: string][] {
+export function sharedVariables(node: Node): [frame: Frame, variable: string][] {
   return framesOf(node).flatMap((frame) => {
-    const variable = frame.writes.size > 0 ? code?.reads(frame.writes) : undefined;
+    const variable = frame.writes.size > 0 ? node.code?.reads(frame.writes) : undefined;
     return variable === undefined ? [] : [[frame, variable] as [Frame, string]];
   });
 }
 
-/** Outer variables count as they were at load. One that a callback fills later depends on all that it was given. */
+/**
+ * Outer variables count as they were at load, so one that a callback fills later depends on all that the callback was
+ * given. And what cannot be seen into may have been made from the item that the step was built for.
+ */
 function widenings(node: Node): Field {
-  return sharedVariables(node).map(([{ builder, argument }]) => [
+  const shared = sharedVariables(node).map(([{ builder, argument }]) => [
     builder.code?.digest ?? null,
     builder.inputs[0]?.result?.identity.located ?? null,
     argument(),
   ]);
+  return node.code?.unseen.length ? [shared, framesOf(node).map((frame) => frame.argument())] : shared;
 }

@@ -1,12 +1,13 @@
 import { plainIdentity } from "../keys/identity.ts";
 import { UserError } from "../text/errors.ts";
-import { type Cache, decodeProduct } from "./cache.ts";
+import type { Cache } from "./cache.ts";
 import { type Node, resultsOf } from "./graph.ts";
 import type { Progress } from "./progress.ts";
 import { Blocked, type Lazy, type Result } from "./result.ts";
 import type { Runner } from "./runner.ts";
 import type { Session } from "./session.ts";
 import { type Keyed, keyOf, type Task } from "./step-key.ts";
+import { decodeProduct } from "./stored-result.ts";
 import { once, type Values } from "./values.ts";
 
 /** Gives function and command steps their keys, and sends each key on once: to the cache, or to wait as an ephemeral. */
@@ -42,16 +43,25 @@ export class Tasks {
 
     const result = this.#ephemeral(task, keyed);
     this.#dormant.set(task, keyed);
-    if (isNamed) await this.#values.prepare(result);
+    if (isNamed && this.#session.dryRun) this.foresee(task, "will-run");
+    else if (isNamed) await this.#values.prepare(result);
     return result;
   }
 
-  /** With the code out of the key, two steps that do different things could be taken for one. */
+  /** With some code out of the key, two steps that do different things could be taken for one. */
   #checkedTwin(task: Task, first: Task): Task {
+    const { spec } = task;
     const codeOf = ({ spec }: Task): string =>
       spec.kind === "function" ? this.#session.tracker.traceEntry(spec.run).digest : JSON.stringify(spec.script);
-    if (task.spec.settings.trackCode || codeOf(task) === codeOf(first)) return first;
-    throw new UserError(`two steps named ${task.spec.name} differ only in code that trackCode: false leaves out`, {
+    const [unseen] = task.code?.unseen ?? [];
+    // Within a callback the key has what it was called with, and that is all that its calls differ in.
+    const mayDiffer =
+      unseen && task.frame === first.frame && "run" in spec && "run" in first.spec && spec.run !== first.spec.run;
+    if (!mayDiffer && (spec.settings.trackCode || codeOf(task) === codeOf(first))) return first;
+    const what = mayDiffer
+      ? `may differ in ${unseen}, which cannot be seen into`
+      : "differ only in code that trackCode: false leaves out";
+    throw new UserError(`two steps named ${spec.name} ${what}`, {
       hint: "Give them different names, or pass what differs through inputs.",
     });
   }

@@ -12,39 +12,51 @@ interface Staged {
   open: boolean;
 }
 
+/** The handles in some values, each as the thing that is staged for it. */
+function stagedIn(values: readonly unknown[]): Handle[] {
+  return values.flat(Number.POSITIVE_INFINITY).flatMap((value) => {
+    return isHandle(value) ? [(value instanceof FileHandle && value.siblings?.dir) || value] : [];
+  });
+}
+
 /**
- * Turns a command's words into text, and decides where its inputs go. An input is staged as `_in<n>/<name>`, where
- * `n` counts the different inputs with that name. So paths are the same on every machine, and a file and its index
- * land side by side. A command may print these paths, which makes the rule part of the key format.
+ * Decides where inputs go, by their content identities. They share `_in1`, so that a file and its index land side by
+ * side. But where two inputs have one name, nothing tells whose index is whose, so each input of that stem gets a
+ * folder of its own. A command may print these paths, which makes the rule part of the key format.
  */
+function placesOf(handles: readonly Handle[]): Map<string, string> {
+  const distinct = new Map(handles.map((handle) => [handle.identity.content, handle.name]));
+  // Some file systems ignore case, and how an accent is composed.
+  const fold = (name: string): string => name.normalize("NFC").toLowerCase();
+  const stemOf = (name: string): string => fold(name).replace(/(?<=.)\..*/s, "");
+  const names = new Set<string>();
+  const ambiguous = new Set<string>();
+  for (const name of distinct.values()) if (names.size === names.add(fold(name)).size) ambiguous.add(stemOf(name));
+  let folders = 1;
+  return new Map(
+    Array.from(distinct, ([id, name]) => [id, `${INPUT_FOLDER}${ambiguous.has(stemOf(name)) ? ++folders : 1}/${name}`]),
+  );
+}
+
+/** Turns a command's words into text, with its inputs as paths that are the same on every machine. */
 export class CommandLine {
   readonly staged = new Map<string, Staged>();
   /** The text of each `listOf`, by path. */
   readonly lists = new Map<string, string>();
   readonly #values: readonly unknown[];
-  readonly #paths = new Map<string, string>();
-  readonly #uses = new Map<string, number>();
+  readonly #places: ReadonlyMap<string, string>;
 
   /** `values` has one for each of the command's inputs. */
   constructor(values: readonly unknown[]) {
     this.#values = values;
-  }
-
-  #freshPath(name: string): string {
-    // Some file systems ignore case, and how an accent is composed.
-    const folded = name.normalize("NFC").toLowerCase();
-    const count = (this.#uses.get(folded) ?? 0) + 1;
-    this.#uses.set(folded, count);
-    return `${INPUT_FOLDER}${count}/${name}`;
+    this.#places = placesOf(stagedIn(values));
   }
 
   #pathOf(handle: Handle, open = false): string {
     if (handle instanceof FileHandle && handle.siblings) {
       return `${this.#pathOf(handle.siblings.dir, true)}/${handle.siblings.path}`;
     }
-    const { content } = handle.identity;
-    const path = this.#paths.get(content) ?? this.#freshPath(handle.name);
-    this.#paths.set(content, path);
+    const path = this.#places.get(handle.identity.content) ?? "";
     this.staged.set(path, { handle, open: open && (this.staged.get(path)?.open ?? true) });
     return path;
   }
@@ -76,11 +88,11 @@ export class CommandLine {
         hint: "Rename it.",
       });
     }
-    return this.#textFile("list.txt", lines.map((line) => `${line}\n`).join(""));
+    return this.#textFile(lines.map((line) => `${line}\n`).join(""));
   }
 
-  #textFile(name: string, text: string): string {
-    const path = this.#freshPath(name);
+  #textFile(text: string): string {
+    const path = `${INPUT_FOLDER}0/${this.lists.size + 1}.txt`;
     this.lists.set(path, text);
     return path;
   }
@@ -88,14 +100,15 @@ export class CommandLine {
   /** The path of the file to read standard input from. */
   stdin(word: Word): string {
     const value = typeof word === "object" && "input" in word ? this.#values[word.input] : word;
-    if (typeof value === "string") return this.#textFile("stdin", value);
+    if (typeof value === "string") return this.#textFile(value);
     if (value instanceof FileHandle || value === word) return this.texts([word])[0] ?? "";
     throw new UserError(`stdin must be a File or text, but is ${kindOf(value)}`);
   }
 }
 
-const REFERENCES: Readonly<Record<Exclude<Quoting, "arithmetic">, (variable: string) => string>> = {
+const REFERENCES: Readonly<Record<Exclude<Quoting, "arithmetic" | "range">, (variable: string) => string>> = {
   bare: (variable) => `"\${${variable}}"`,
+  assignment: (variable) => `"\${${variable}}"`,
   double: (variable) => `\${${variable}}`,
   single: (variable) => `'"\${${variable}}"'`,
   ansi: (variable) => `'"\${${variable}}"$'`,
@@ -110,12 +123,15 @@ export function bashScript(pieces: readonly string[], gaps: readonly (readonly s
   const settings = ["set -euo pipefail"];
   const body = fillScript(pieces, (gap, quoting) => {
     const references = (gaps[gap] ?? []).map((text) => {
-      if (quoting === "arithmetic") return wholeNumber(text);
+      if (quoting === "range") return wholeNumber(text);
+      // To bash a leading zero means octal.
+      if (quoting === "arithmetic") return String(BigInt(wholeNumber(text)));
       const variable = `_hr${settings.length}`;
       settings.push(`${variable}=${shellQuote(text)}`);
       return REFERENCES[quoting](variable);
     });
-    return references.join(" ");
+    // In an assignment a second word would be run as a command.
+    return references.join(quoting === "assignment" ? '" "' : " ");
   });
   return `${settings.join("; ")}; ${body}`;
 }

@@ -19,6 +19,8 @@ const LOCATORS = [
 
 /** `C` is the one locale that every machine has, so it is the one that gives the same result on all of them. */
 const FIXED = { LC_ALL: "C", TZ: "UTC" };
+/** Or Python would add `__pycache__` to a folder of code that it was given, which is a write to an input. */
+const TIDY = { PYTHONDONTWRITEBYTECODE: "1" };
 
 /** A value this short is no secret, and hiding it would make a log unreadable. */
 const SHORTEST_SECRET = 4;
@@ -32,7 +34,7 @@ function present(names: readonly string[]): [string, string][] {
 
 /** What a command sees before its own `env`. */
 export function commandEnvironment(passEnv: readonly string[], cpus: number): Record<string, string> {
-  return { ...FIXED, HEADRACE_CPUS: String(cpus), ...Object.fromEntries(present([...LOCATORS, ...passEnv])) };
+  return { ...FIXED, ...TIDY, HEADRACE_CPUS: String(cpus), ...Object.fromEntries(present([...LOCATORS, ...passEnv])) };
 }
 
 /** Replaces the values of some variables by their names. `encoding` is how the text was read from bytes. */

@@ -19,8 +19,8 @@ export interface Exit {
   /** Set if the process ended by itself. */
   readonly code: number | null;
   readonly signal: string | null;
-  /** It left idle processes behind, which were ended. */
-  readonly leftovers: boolean;
+  /** What it left running, which was ended. `unfinished` processes looked as if they had more to write. */
+  readonly leftovers: "idle" | "unfinished" | undefined;
 }
 
 /** Gives back the room that was reserved. */

@@ -5,12 +5,14 @@ import { closeSync, openSync } from "node:fs";
 import { availableParallelism, totalmem } from "node:os";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Executor, Exit, Launch, Needs, Release } from "./executor.ts";
-import { endFamily, type Family, MARK, membersOf } from "./process-tree.ts";
+import { endFamily, type Family, MARK, mayWriteTo, membersOf } from "./process-tree.ts";
 import { Slots } from "./slots.ts";
 import { Watchdog } from "./watchdog.ts";
 
 /** How long the processes that a command left behind must do nothing before they count as idle. */
 const IDLE = 1000;
+/** The same for those that look as if they have more to write. */
+const STUCK = 5000;
 
 export interface LocalOptions {
   readonly cpus?: number | undefined;
@@ -59,7 +61,7 @@ export class LocalExecutor implements Executor {
     signal.addEventListener("abort", end);
     try {
       const [code, killedBy] = await exited;
-      const leftovers = !signal.aborted && hasMembers(pid) && (await outlast(family, signal));
+      const leftovers = !signal.aborted && hasMembers(pid) ? await outlast(family, launch.cwd, signal) : undefined;
       signal.throwIfAborted();
       return { code, signal: killedBy, leftovers };
     } finally {
@@ -103,18 +105,23 @@ function hasMembers(group: number): boolean {
 
 /**
  * Bash does not wait for `>(gzip > out.gz)`, so what a command left behind may still be writing its output. This
- * waits while any of it works. Then it ends the rest, and says whether there was any.
+ * waits while any of it works. Then it ends the rest, and says what that was.
  */
-async function outlast(family: Family, signal: AbortSignal): Promise<boolean> {
+async function outlast(family: Family, cwd: string, signal: AbortSignal): Promise<Exit["leftovers"]> {
   let seen = "";
-  for (let activeAt = Date.now(); Date.now() - activeAt < IDLE && !signal.aborted; await sleep(20)) {
+  for (let activeAt = Date.now(), pause = 1; !signal.aborted; pause = Math.min(2 * pause, 50)) {
+    await sleep(pause);
     const members = membersOf(family);
-    if (members.length === 0) return false;
+    if (members.length === 0) break;
     // A process counts from its second sighting, or a loop of short sleeps would look busy for ever.
     const working = members.some(({ pid, cpu }) => seen.includes(`(${pid}:`) && !seen.includes(`(${pid}:${cpu})`));
     if (working || members.some(({ state }) => state.startsWith("D"))) activeAt = Date.now();
     seen = members.map(({ pid, cpu }) => `(${pid}:${cpu})`).join("");
+    if (Date.now() - activeAt < IDLE) continue;
+    const isUnfinished = members.some((member) => mayWriteTo(member, cwd));
+    if (isUnfinished && Date.now() - activeAt < STUCK) continue;
+    await endFamily(family);
+    return isUnfinished ? "unfinished" : "idle";
   }
-  await endFamily(family);
-  return true;
+  return undefined;
 }

@@ -1,6 +1,7 @@
 import { execFileSync } from "node:child_process";
-import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, readlinkSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
+import { namesIn } from "../text/suggest.ts";
 
 /** Every process that Headrace starts has this variable, and so have its descendants, even those that detach. */
 export const MARK = "HEADRACE_ATTEMPT";
@@ -22,6 +23,8 @@ export interface Process {
   readonly group: number;
   readonly session: number;
   readonly state: string;
+  /** Of its program. */
+  readonly name: string;
   /** Grows as the process uses the CPU. */
   readonly cpu: string;
 }
@@ -37,10 +40,10 @@ function readOrEmpty(path: string): string {
 
 function listProcesses(): Process[] {
   if (!existsSync("/proc/self/stat")) {
-    const table = execFileSync("/bin/ps", ["-Ao", "pid=,ppid=,pgid=,stat=,time="], { encoding: "utf8" });
+    const table = execFileSync("/bin/ps", ["-Ao", "pid=,ppid=,pgid=,stat=,time=,comm="], { encoding: "utf8" });
     return table.split("\n").map((line) => {
-      const [pid, parent, group, state = "Z", cpu = ""] = line.trim().split(/\s+/);
-      return { pid: Number(pid), parent: Number(parent), group: Number(group), session: 0, state, cpu };
+      const [pid, parent, group, state = "Z", cpu = "", name = ""] = line.trim().split(/\s+/);
+      return { pid: Number(pid), parent: Number(parent), group: Number(group), session: 0, state, cpu, name };
     });
   }
   return readdirSync("/proc")
@@ -50,7 +53,15 @@ function listProcesses(): Process[] {
       // The name in parentheses may hold anything. The fields after it are as proc(5) lists them, from the third.
       const fields = stat.slice(stat.lastIndexOf(")") + 2).split(" ");
       const [parent = 0, group = 0, session = 0] = fields.slice(1, 4).map(Number);
-      return { pid: Number(name), parent, group, session, state: fields[0] || "Z", cpu: `${fields[11]} ${fields[12]}` };
+      return {
+        pid: Number(name),
+        parent,
+        group,
+        session,
+        state: fields[0] || "Z",
+        name: stat.slice(stat.indexOf("(") + 1, stat.lastIndexOf(")")),
+        cpu: `${fields[11]} ${fields[12]}`,
+      };
     });
 }
 
@@ -65,6 +76,18 @@ export function membersOf({ leaders, mark }: Family, known: readonly Process[] =
   const members = new Set(living.filter(belongs));
   for (const { pid } of members) for (const other of living) if (other.parent === pid) members.add(other);
   return [...members];
+}
+
+/** Whether a process is a shell, which may have more commands to run, or has a file below `folder` open. */
+export function mayWriteTo({ pid, name }: Process, folder: string): boolean {
+  const isBelow = (fd: string): boolean => {
+    try {
+      return readlinkSync(`/proc/${pid}/fd/${fd}`).startsWith(`${folder}/`);
+    } catch {
+      return false;
+    }
+  };
+  return /(^|\/)(ba|da|z)?sh$/.test(name) || namesIn(`/proc/${pid}/fd`).some(isBelow);
 }
 
 function signalAll(members: readonly Process[], signal: NodeJS.Signals): void {

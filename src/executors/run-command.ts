@@ -7,6 +7,7 @@ import { Drafts, type Product } from "../store/product.ts";
 import { Stage } from "../store/stage.ts";
 import { wroteToInput } from "../store/views.ts";
 import { codeOf, messageOf, UserError } from "../text/errors.ts";
+import { shellQuote } from "../text/shell-quote.ts";
 import { type Attempt, assertWritten, endOf, type Logs, readLog, StepFailure, type Yield } from "./attempt.ts";
 import { bashScript, CommandLine, showCommand } from "./command-line.ts";
 import { commandEnvironment, redact } from "./environment.ts";
@@ -14,6 +15,10 @@ import type { Executor, Exit, Launch } from "./executor.ts";
 
 /** Linux takes at most 128 KiB in one argument. A longer script goes through a file. */
 const LONGEST_INLINE_SCRIPT = 30_000;
+
+/** Opening one of these empties the file behind it, so a command that names one gets pipes, at two more processes. */
+const STREAM_PATHS = /\/dev\/(std(out|err)|fd\/[12])\b|\/proc\/self\/fd\/[12]\b/;
+const THROUGH_PIPES = "exec > >(cat) 2> >(cat >&2); ";
 
 /** One attempt at a command: stage its inputs, run it, check its inputs, and collect its outputs. */
 export class CommandRun {
@@ -50,9 +55,11 @@ export class CommandRun {
   }
 
   #argv(): string[] {
-    if (this.#script === undefined) return this.#gaps.flat();
-    if (this.#script.length <= LONGEST_INLINE_SCRIPT) return ["bash", "-c", this.#script];
-    writeFileSync(`${this.#attempt.scratch}.sh`, this.#script);
+    const words = this.#gaps.flat();
+    const prelude = STREAM_PATHS.test(this.#script ?? words.join(" ")) ? THROUGH_PIPES : "";
+    if (this.#script === undefined) return prelude ? ["bash", "-c", `${prelude}exec "$@"`, "bash", ...words] : words;
+    if (this.#script.length <= LONGEST_INLINE_SCRIPT) return ["bash", "-c", prelude + this.#script];
+    writeFileSync(`${this.#attempt.scratch}.sh`, prelude + this.#script);
     return ["bash", `${this.#attempt.scratch}.sh`];
   }
 
@@ -101,12 +108,13 @@ export class CommandRun {
   }
 
   #checkExit({ code, signal, leftovers }: Exit): void {
-    if (leftovers) {
-      this.#attempt.warn(
-        `${this.#spec.name} left processes running, which were ended. If they do its work, add "wait".`,
-      );
+    if (code !== null && this.#spec.okCodes.includes(code)) {
+      if (leftovers === "idle") this.#attempt.warn(`${this.#spec.name} left processes running, which were ended`);
+      if (leftovers !== "unfinished") return;
+      throw new UserError("it left processes running that may not have finished its outputs", {
+        hint: 'End the script with "wait", or kill them in it.',
+      });
     }
-    if (code !== null && this.#spec.okCodes.includes(code)) return;
     throw new UserError(code === null ? `it was killed by ${signal}` : `it exited with status ${code}`, {
       hint: signal === "SIGKILL" ? "That is often the system running out of memory." : EXIT_HINTS[code ?? 0],
     });
@@ -137,8 +145,8 @@ export class CommandRun {
   }
 
   #failure(error: unknown): StepFailure {
-    const { stdout, stderr } = this.#logs();
-    const log = (stderr && endOf(stderr)) ?? (stdout && endOf(stdout));
+    const stdout = this.#log(this.#launch.stdout);
+    const log = endOf(this.#log(this.#launch.stderr)) ?? (stdout.includes(0) ? undefined : endOf(stdout));
     const failure = { message: messageOf(error), command: showCommand(this.#spec, this.#gaps), log };
     return new StepFailure(failure, error);
   }
@@ -146,7 +154,14 @@ export class CommandRun {
   /** Puts the script and the logs into the scratch folder, for someone who wants to look into a failure. */
   leaveEvidence(): void {
     const { scratch } = this.#attempt;
-    writeFileSync(`${scratch}/.command.sh`, `${this.#script ?? showCommand(this.#spec, this.#gaps)}\n`);
+    const { env, stdin } = this.#launch;
+    const names = ["LC_ALL", "TZ", "HEADRACE_CPUS", ...this.#spec.env.map(([name]) => name)];
+    const lines = [
+      `export ${names.map((name) => `${name}=${shellQuote(env[name] ?? "")}`).join(" ")}`,
+      `exec < ${shellQuote(stdin?.slice(scratch.length + 1) ?? "/dev/null")}`,
+      this.#script ?? this.#gaps.flat().map(shellQuote).join(" "),
+    ];
+    writeFileSync(`${scratch}/.command.sh`, `${lines.join("\n")}\n`);
     for (const log of ["stdout", "stderr"]) {
       if (existsSync(`${scratch}.${log}`)) renameSync(`${scratch}.${log}`, `${scratch}/.${log}`);
     }
@@ -157,5 +172,5 @@ const EXIT_HINTS: Readonly<Record<number, string>> = {
   126: "A program could not be started. Check its run bit, and for very many arguments use listOf().",
   127: "A program was not found. Install it, or add its folder to PATH.",
   137: "A process was killed, which is often the system running out of memory.",
-  141: "A pipe was closed early, as by head. If that is meant, add 141 to okCodes.",
+  141: "A pipe was closed early, as by head. If that is meant, write (producer || true) | head.",
 };

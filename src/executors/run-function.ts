@@ -78,7 +78,7 @@ export class FunctionRun {
         signal.addEventListener("abort", () => reject(signal.reason));
         this.#call().then(fulfil, reject);
       });
-      return { product, logs: { stderr: stderr() }, usesScratch: !this.#drafts.isEmpty || product.kind !== "raw" };
+      return { product, logs: { stderr: stderr() }, usesScratch: this.#hasFolder || product.kind !== "raw" };
     } catch (error) {
       if (error instanceof Lost) throw error;
       throw new StepFailure({ ...describeThrown(error), log: endOf(stderr()) }, error);

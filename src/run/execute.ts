@@ -1,6 +1,6 @@
 import { statSync } from "node:fs";
 import { hostname } from "node:os";
-import { basename, join, resolve } from "node:path";
+import { basename, join, relative, resolve } from "node:path";
 import { Brake } from "../engine/brake.ts";
 import { type Delivery, type Evaluation, evaluate } from "../engine/engine.ts";
 import type { Listener } from "../engine/events.ts";
@@ -35,6 +35,8 @@ export interface Controls {
   readonly dryRun?: boolean | undefined;
   /** The pipeline's file. With it, the process is taken to be this run's alone, and no values are returned. */
   readonly file?: string | undefined;
+  /** The names of all the pipeline's targets. The results of any other that it once had are removed. */
+  readonly exported?: readonly string[] | undefined;
   /** Leave no run record. */
   readonly unrecorded?: boolean | undefined;
   readonly listener?: Listener | undefined;
@@ -60,7 +62,10 @@ export async function execute(targets: Targets, options: RunOptions, controls: C
   const { session, pipeline } = await openSession(Object.keys(targets), options, controls, recorder);
   const { workspace, brake, warn } = session;
   const out = options.out === undefined || session.dryRun ? undefined : resolve(options.out);
-  const folder = out === undefined ? undefined : new ResultsFolder(out, workspace.digests, warn);
+  const folder =
+    out === undefined
+      ? undefined
+      : new ResultsFolder(out, relative(out, controls.file ?? session.root), workspace.digests, warn);
   const values = new Map<string, unknown>();
   const laidOut = new Map<string, string[]>();
 
@@ -86,6 +91,7 @@ export async function execute(targets: Targets, options: RunOptions, controls: C
         controls.onCode?.(nodes.flatMap((node) => [...(node.code?.files() ?? []), ...(node.format?.files() ?? [])]));
       },
     });
+    if (controls.exported && !evaluation.failure && !brake.isOn) await folder?.keepOnly(controls.exported);
   } finally {
     options.signal?.removeEventListener("abort", interrupt);
     await session.executor.close();
@@ -103,7 +109,7 @@ export async function execute(targets: Targets, options: RunOptions, controls: C
   for (const [name, node] of Object.entries(evaluation.targets)) {
     if (node.result && !brake.isOn) continue;
     values.delete(name);
-    if (out && folder?.has(name) && !laidOut.has(name)) warn(`${shortPath(join(out, name))} is from an earlier run`);
+    if (out && folder?.has(name) && !brake.isOn) warn(`${shortPath(join(out, name))} is from an earlier run`);
   }
   const record = recordOf(session, pipeline, evaluation, recorder);
   if (!controls.unrecorded) {

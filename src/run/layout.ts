@@ -8,7 +8,7 @@ import type { Bytes } from "../store/bytes.ts";
 import { Rows } from "../store/formats/codec.ts";
 import { stringify } from "../store/formats/tagged.ts";
 import { DirHandle, FileHandle, isHandle } from "../store/handles.ts";
-import { UserError } from "../text/errors.ts";
+import { messageOf, UserError } from "../text/errors.ts";
 
 /** What goes where in the results folder: bytes, text, or for `null` an empty folder. */
 export type Layout = Map<string, Bytes | string | null>;
@@ -57,7 +57,7 @@ function holdsFiles(value: unknown): boolean {
 export async function layOut({ name, result, get }: Delivery, warn: (message: string) => void): Promise<Layout> {
   const layout: Layout = new Map();
 
-  const place = async (path: string, value: unknown, source: Result | undefined): Promise<void> => {
+  const place = async (path: string, value: unknown, source: Result | undefined, isInJson = false): Promise<void> => {
     if (value instanceof FileHandle) return void layout.set(`${path}/${value.name}`, value.bytes);
     if (value instanceof Rows) return void layout.set(path + value.encoded.suffix, value.encoded.bytes);
     if (value instanceof DirHandle) {
@@ -75,18 +75,23 @@ export async function layOut({ name, result, get }: Delivery, warn: (message: st
     if (value === undefined) return;
 
     const json = jsonOf(value);
-    if (typeof json === "string") layout.set(`${path}.json`, json);
+    if (typeof json === "string" && !isInJson) layout.set(`${path}.json`, json);
     const formatted = source?.kind === "lazy" && source.node.format ? source.stored?.value : undefined;
-    if (formatted) layout.set(path + formatted.suffix, formatted.bytes);
-    if (formatted || typeof json === "string") return;
+    if (formatted) return void layout.set(path + formatted.suffix, formatted.bytes);
+    // Members that have a format get their files as well.
+    if (typeof json === "string" && source?.kind !== "group") return;
 
     const members = source?.kind === "group" || holdsFiles(value) ? membersOf(value, source) : undefined;
-    if (!members) return warn(`${path} is not written to the results folder: ${json.message.split("\n")[0]}`);
+    if (!members) return warn(`${path} is not written to the results folder: ${messageOf(json).split("\n")[0]}`);
+    const names = new Set(members.map(([key]) => pathFor(key)));
     const taken = new Set<string>();
     for (const [i, [key, member]] of members.entries()) {
-      const inner = taken.has(pathFor(key)) ? `${pathFor(key)}#${i}` : pathFor(key);
-      taken.add(inner);
-      await place(`${path}/${inner}`, member, source?.kind === "group" ? source.parts[i] : undefined);
+      const name = pathFor(key);
+      // The file of the member `a` may be `a.json`.
+      const clashes = taken.has(name) || (/\.(json|jsonl)$/.test(name) && names.has(name.replace(/\.\w+$/, "")));
+      taken.add(name);
+      const part = source?.kind === "group" ? source.parts[i] : undefined;
+      await place(`${path}/${clashes ? `${name}#${i}` : name}`, member, part, isInJson || typeof json === "string");
     }
   };
 

@@ -7,7 +7,7 @@ import { listed, suggest } from "../text/suggest.ts";
 
 /*
  * A name that the user gave may belong to something that a callback has yet to build. So names are checked before
- * the run as far as that can be done, and again after it.
+ * the run as far as that can be done, again when the last callback has been called, and at its end.
  */
 
 export function unknownStep(name: string, titles: readonly string[]): UserError {
@@ -40,8 +40,7 @@ export function checkNames(session: Session, nodes: readonly Node[]): void {
 }
 
 export function checkParamValues({ params }: Session, nodes: readonly Node[]): void {
-  for (const { spec } of nodes)
-    if (spec.kind === "param" && Object.hasOwn(params, spec.name)) paramValue(spec, params[spec.name]);
+  for (const { spec } of nodes) if (spec.kind === "param") paramValue(spec, params);
 }
 
 /** Refuses an `--only` that was kept from its step by the lack of a result which it was not allowed to compute. */

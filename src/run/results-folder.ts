@@ -18,13 +18,19 @@ const DRAFT = ".headrace-draft-";
 /** In place of a digest. */
 const EMPTY_FOLDER = "folder";
 
-type Manifest = Map<string, Map<string, string>>;
+/** By target: the pipeline's file as seen from the folder, and the digests by path. */
+type Manifest = Map<string, { readonly pipeline: string; readonly files: Map<string, string> }>;
 
 function readManifest(path: string): Manifest {
   try {
-    const targets = Object.entries(JSON.parse(fs.readFileSync(path, "utf8")) as Record<string, Record<string, string>>);
+    const saved = JSON.parse(fs.readFileSync(path, "utf8")) as Record<
+      string,
+      { pipeline: string; files: Record<string, string> }
+    >;
     return new Map(
-      targets.map(([name, files]) => [name, new Map(Object.entries(files).filter(([file]) => isInnerPath(file)))]),
+      Object.entries(saved).map(([name, { pipeline, files }]) => {
+        return [name, { pipeline, files: new Map(Object.entries(files).filter(([file]) => isInnerPath(file))) }];
+      }),
     );
   } catch {
     // Without it, every file in the folder is taken for the user's.
@@ -44,14 +50,16 @@ function lstatOrNothing(path: string): fs.Stats | undefined {
 /** The user's copies of the results. */
 export class ResultsFolder {
   readonly #root: string;
+  readonly #pipeline: string;
   readonly #digests: FileDigests;
   readonly #warn: (message: string) => void;
   readonly #manifest: Manifest;
   #changed = false;
   #drafts = 0;
 
-  constructor(root: string, digests: FileDigests, warn: (message: string) => void) {
+  constructor(root: string, pipeline: string, digests: FileDigests, warn: (message: string) => void) {
     this.#root = root;
+    this.#pipeline = pipeline;
     this.#digests = digests;
     this.#warn = warn;
     this.#manifest = readManifest(join(root, MANIFEST));
@@ -62,13 +70,13 @@ export class ResultsFolder {
   }
 
   has(target: string): boolean {
-    return (this.#manifest.get(target)?.size ?? 0) > 0;
+    return (this.#manifest.get(target)?.files.size ?? 0) > 0;
   }
 
   /** Makes a target's part of the folder match its layout. What is right already is left untouched. */
   async update(target: string, layout: Layout): Promise<void> {
-    const laid = this.#manifest.get(target) ?? new Map<string, string>();
-    this.#manifest.set(target, laid);
+    const laid = this.#manifest.get(target)?.files ?? new Map<string, string>();
+    this.#manifest.set(target, { pipeline: this.#pipeline, files: laid });
     try {
       for (const [path, digest] of laid) {
         if (layout.has(path) && (layout.get(path) === null) === (digest === EMPTY_FOLDER)) continue;
@@ -85,6 +93,15 @@ export class ResultsFolder {
       }
     } catch (error) {
       throw inPlainWords(error, `write the results to ${shortPath(this.#root)}`);
+    }
+  }
+
+  /** Removes what this pipeline laid out for targets that it no longer has. */
+  async keepOnly(targets: readonly string[]): Promise<void> {
+    for (const [target, { pipeline }] of this.#manifest) {
+      if (pipeline !== this.#pipeline || targets.includes(target)) continue;
+      await this.update(target, new Map());
+      this.#manifest.delete(target);
     }
   }
 
@@ -151,7 +168,10 @@ export class ResultsFolder {
 
   save(): void {
     if (!this.#changed) return;
-    const targets = Array.from(this.#manifest, ([name, files]) => [name, Object.fromEntries(files)]);
+    const targets = Array.from(this.#manifest, ([name, { pipeline, files }]) => [
+      name,
+      { pipeline, files: Object.fromEntries(files) },
+    ]);
     const draft = join(this.#root, `${DRAFT}${process.pid}`);
     try {
       fs.writeFileSync(draft, JSON.stringify(Object.fromEntries(targets)));

@@ -50,8 +50,9 @@ function parse(text: string, fallback: unknown): unknown {
   }
 }
 
-/** The value of a param that was set to `given`. Text is read as the type of the default. */
-export function paramValue({ name, fallback, site }: ParamSpec, given: unknown): unknown {
+/** The value of a param in a run that sets `params`. Text is read as the type of the default. */
+export function paramValue({ name, fallback, site }: ParamSpec, params: Readonly<Record<string, unknown>>): unknown {
+  const given = Object.hasOwn(params, name) ? params[name] : undefined;
   if (given === undefined) return fallback;
   const value = typeof given === "string" && typeof fallback !== "string" ? parse(given, fallback) : given;
   if (typeOf(value) === typeOf(fallback)) return value;

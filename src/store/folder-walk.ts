@@ -10,6 +10,21 @@ export interface FolderContents {
   readonly empty: readonly string[];
 }
 
+function refusal(path: string, problem: string): UserError {
+  return new UserError(`${shortPath(path)} ${problem}`, { hint: "Mend it, or take it out of the folder." });
+}
+
+function isSame(a: Stats, b: Stats): boolean {
+  return a.ino === b.ino && a.dev === b.dev;
+}
+
+/** The stat data of a name that a listing gave. */
+export function statListed(path: string): Stats {
+  const stats = statSync(path, { throwIfNoEntry: false });
+  if (stats) return stats;
+  throw refusal(path, path.includes("\ufffd") ? "has a name that is not UTF-8" : "is a link to nothing");
+}
+
 /** Lists a folder at every depth. Symbolic links are followed, so the listing means the same on any machine. */
 export function walkFolder(root: string, isSkipped?: (path: string) => boolean): FolderContents {
   const files: { path: string; stats: Stats }[] = [];
@@ -19,14 +34,11 @@ export function walkFolder(root: string, isSkipped?: (path: string) => boolean):
     if (names.length === 0 && folder !== "") empty.push(folder.slice(0, -1));
     for (const name of names) {
       const path = folder + name;
-      const stats = statSync(`${root}/${path}`, { throwIfNoEntry: false });
-      const refusal = (problem: string): UserError =>
-        new UserError(`${shortPath(`${root}/${path}`)} ${problem}`, { hint: "Mend it, or take it out of the folder." });
-      if (!stats) throw refusal(name.includes("\ufffd") ? "has a name that is not UTF-8" : "is a link to nothing");
+      const stats = statListed(`${root}/${path}`);
       if (stats.isFile()) files.push({ path, stats });
-      else if (!stats.isDirectory()) throw refusal("is neither a file nor a folder");
-      else if (above.some(({ ino, dev }) => ino === stats.ino && dev === stats.dev))
-        throw refusal("leads back to a folder above it");
+      else if (!stats.isDirectory()) throw refusal(`${root}/${path}`, "is neither a file nor a folder");
+      else if (above.some((folder) => isSame(folder, stats)))
+        throw refusal(`${root}/${path}`, "leads back to a folder above it");
       else visit(`${path}/`, [...above, stats]);
     }
   };

@@ -33,10 +33,6 @@ export class Drafts {
     this.#place = place;
   }
 
-  get isEmpty(): boolean {
-    return this.#made.length === 0;
-  }
-
   #bytesAt(path: string): ScratchBytes {
     const bytes = this.#bytes.get(path) ?? new ScratchBytes(path);
     this.#bytes.set(path, bytes);

@@ -113,25 +113,29 @@ export class Stage {
       );
       if (!isSound && bytes instanceof SourceBytes) this.#digests.spoil(original, step);
     }
-    return first ?? this.#closed.find(([path, contents]) => this.#hasGrown(path, contents))?.[0];
+    return first ?? this.#closed.map(([path, contents]) => this.#addedTo(path, contents)).find(Boolean);
   }
 
   async #isIntact({ path, bytes, stats, original }: Placed): Promise<boolean> {
     const file = `${this.#root}/${path}`;
     const now = fs.statSync(file, { throwIfNoEntry: false });
     if (!now?.isFile() || now.size !== stats.size) return false;
+    // A link shares its mode with the original, which a `chmod` in a step must not change for good.
+    if (original !== undefined && now.ino === stats.ino && now.mode !== stats.mode) fs.chmodSync(file, stats.mode);
     if (isUnwritten(stats, now) && now.ctimeMs === stats.ctimeMs) return true;
     // Other steps link the same original, which moves its ctime. The index keeps track of that.
     const isShared = original !== undefined && fs.statSync(original, { throwIfNoEntry: false })?.ino === now.ino;
     return isShared ? this.#digests.holds(original, bytes.digest) : (await hashFile(file, now.size)) === bytes.digest;
   }
 
-  #hasGrown(path: string, { entries, empty }: DirContents): boolean {
+  #addedTo(path: string, { entries, empty }: DirContents): string | undefined {
     try {
       const found = walkFolder(`${this.#root}/${path}`);
-      return found.files.length !== entries.length || found.empty.length !== empty.length;
+      if (found.files.length === entries.length && found.empty.length === empty.length) return undefined;
+      const known = new Set([...entries.map((entry) => entry.path), ...empty]);
+      return `${path}/${[...found.files.map((file) => file.path), ...found.empty].find((name) => !known.has(name)) ?? ""}`;
     } catch {
-      return true;
+      return path;
     }
   }
 

@@ -57,6 +57,6 @@ export class Views {
 
 export function wroteToInput(path: string): UserError {
   return new UserError(`its input ${path} changed while it ran`, {
-    hint: "A step must not write to, move or delete its inputs. Copy the input first, and change the copy.",
+    hint: "A step must not write to, add to, move or delete its inputs. Copy the input first, and change the copy.",
   });
 }

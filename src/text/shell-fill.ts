@@ -1,7 +1,10 @@
 import { UserError } from "./errors.ts";
 
 /** The quoting that is in force at a place in a bash script. */
-export type Quoting = "bare" | "double" | "single" | "ansi" | "arithmetic";
+export type Quoting = "bare" | "double" | "single" | "ansi" | Special;
+
+/** Places with rules of their own: after `name=`, in `$(( ))` and the like, and in `{1..9}`. */
+type Special = "assignment" | "arithmetic" | "range";
 
 /** Gives the text for a gap. It must leave the quoting as it found it. */
 export type Filler = (gap: number, quoting: Quoting) => string;
@@ -16,8 +19,13 @@ interface Heredoc {
 /** Stands for a gap while the script is scanned. No script can hold it. */
 const GAP = "\0";
 const HEREDOC = /<<(-?)[ \t]*((?:[^\s;&|<>()'"\\\0]|\\[^\0]|'[^'\0]*'|"[^"\0]*")+)/y;
+const COMPUTED_HEREDOC = /<<-?[ \t]*[^\s;&|<>()\0]*\0/y;
 const HEREDOC_END = "HEADRACE_HEREDOC_END";
 const KEYWORD = /(case|esac)(?=[\s;)]|$)/y;
+const ASSIGNMENT = /[A-Za-z_]\w*\+?=(?!\()/y;
+const RANGE = /\{[-\d\0]+\.\.[-\d\0.]+\}/y;
+/** The start of `${name:offset:length}`, whose parts are arithmetic. */
+const SUBSTRING = /[!#]?(\w+(\[[@*]\])?|[@*]):(?![-=?+])/y;
 const COMPARISON = "-(?:eq|ne|lt|le|gt|ge)";
 const BEFORE_COMPARISON = new RegExp(`^["']?\\s+${COMPARISON}\\s`);
 const AFTER_COMPARISON = new RegExp(`\\s${COMPARISON}\\s+["']?$`);
@@ -27,9 +35,10 @@ const AFTER_COMPARISON = new RegExp(`\\s${COMPARISON}\\s+["']?$`);
  * in force there. This is a scanner of quotes and nesting, not a parser of bash.
  */
 export function fillScript(pieces: readonly string[], fill: Filler): string {
-  if (pieces.length === 1) return pieces.join("");
   let gaps = 0;
-  return new Scanner(pieces.join(GAP), (quoting) => fill(gaps++, quoting)).script();
+  const script = new Scanner(pieces.join(GAP), (quoting) => fill(gaps++, quoting)).script();
+  // With nothing to fill, the scan is only for the faults that it finds.
+  return pieces.length === 1 ? pieces.join("") : script;
 }
 
 class Scanner {
@@ -125,8 +134,9 @@ class Scanner {
   }
 
   #parameter(outer: Quoting): void {
+    if (this.#match(SUBSTRING)) this.#until("}", () => this.#expansion("arithmetic"));
     // Within "${x:-…}" a single quote is an ordinary character.
-    this.#until("}", () => ((outer === "bare" || this.#sees('"')) && this.#quotes()) || this.#expansion("bare"));
+    else this.#until("}", () => ((outer !== "double" || this.#sees('"')) && this.#quotes()) || this.#expansion("bare"));
   }
 
   #arithmetic(): void {
@@ -140,16 +150,28 @@ class Scanner {
   #commands(closer?: string): void {
     // A pattern of a `case` ends in a parenthesis that closes nothing.
     let cases = 0;
+    let isAssignment = false;
     while (this.#more()) {
       if (closer && !(closer === ")" && cases > 0) && this.#take(closer)) return;
-      if (this.#at === 0 || /[\s;&|(`]/.test(this.#text.charAt(this.#at - 1))) {
+      if (this.#at === 0 || (/[\s;&|(`]/.test(this.#text.charAt(this.#at - 1)) && this.#text[this.#at - 2] !== "\\")) {
+        isAssignment = this.#match(ASSIGNMENT) !== null;
         const keyword = this.#match(KEYWORD)?.[1];
         if (keyword === "esac") cases = Math.max(0, cases - 1);
         else if (keyword && /(^|[\n;&|({]|\b(do|then|else))\s*$/.test(this.#out.slice(-80))) cases++;
         if (this.#sees("[[") || this.#sees("]]")) this.#inTest = this.#sees("[[");
         if (this.#comment(closer)) continue;
       }
-      if (this.#quotes() || this.#expansion("bare") || this.#take("<<<") || this.#heredocOperator()) continue;
+      if (this.#match(RANGE)) {
+        this.#until("}", () => this.#gap("range"));
+        continue;
+      }
+      if (
+        this.#quotes() ||
+        this.#expansion(isAssignment ? "assignment" : "bare") ||
+        this.#take("<<<") ||
+        this.#heredocOperator()
+      )
+        continue;
       if (this.#take("((")) this.#arithmetic();
       else if (this.#take("(")) this.#commands(")");
       else if (this.#take("\n")) for (const heredoc of this.#heredocs.splice(0)) this.#heredocBody(heredoc);
@@ -168,9 +190,10 @@ class Scanner {
   #heredocOperator(): boolean {
     if (!this.#sees("<<")) return false;
     const [whole, dash, word = ""] = this.#match(HEREDOC) ?? [];
-    if (whole === undefined || this.#text[this.#at + whole.length] === GAP) {
+    if (this.#match(COMPUTED_HEREDOC)) {
       throw new UserError("the word that ends a here-document must be written out in the command");
     }
+    if (whole === undefined) return this.#take("<<");
     const literal = /['"\\]/.test(word);
     this.#heredocs.push({ delimiter: word.replace(/['"\\]/g, ""), stripsTabs: dash === "-", literal });
     this.#out += literal ? `<<${dash}${HEREDOC_END}` : whole;
@@ -180,6 +203,7 @@ class Scanner {
 
   /** Nothing can be filled safely into a literal body, so it becomes an expanding one with its own text escaped. */
   #heredocBody({ delimiter, stripsTabs, literal }: Heredoc): void {
+    const start = this.#at;
     while (this.#more()) {
       const line = this.#match(/[^\n]*/y)?.[0] ?? "";
       if ((stripsTabs ? line.replace(/^\t+/, "") : line) === delimiter) {
@@ -194,5 +218,17 @@ class Scanner {
         return this.#gap("double");
       });
     }
+    // Bash would take the rest of the script for the document, and succeed without running it.
+    if (
+      this.#text
+        .slice(start)
+        .split("\n")
+        .some((line) => line.trim() === delimiter)
+    ) {
+      throw new UserError(`its here-document never ends, since ${delimiter} does not stand alone on its line`, {
+        hint: `Put ${delimiter} at the very start of a line, with nothing after it.`,
+      });
+    }
+    if (literal) this.#out += `\n${HEREDOC_END}`;
   }
 }

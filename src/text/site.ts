@@ -4,6 +4,9 @@ import { fileURLToPath } from "node:url";
 /** The folder that holds Headrace's own code. */
 const OWN_FOLDER = fileURLToPath(new URL("..", import.meta.url));
 
+/** A step may change the working directory, even to a scratch folder that is then removed. */
+const STARTED_IN = process.cwd();
+
 export interface Position {
   readonly file: string;
   readonly line: number;
@@ -29,7 +32,7 @@ export function userFrames(stack: string | undefined): Position[] {
 
 /** A path as the user would type it here: relative when it is below the working directory. */
 export function shortPath(path: string): string {
-  const short = relative(process.cwd(), path);
+  const short = relative(STARTED_IN, path);
   return short.startsWith("..") || isAbsolute(short) ? path : short || ".";
 }
 

@@ -7,7 +7,7 @@ import type { Order } from "./messages.ts";
 
 const [order] = (await once(process, "message")) as [Extract<Order, { type: "run" | "scout" }>];
 const errand = new Errand(order.type === "scout");
-process.on("message", (next: Order) => next.type === "stop" && errand.brake.apply(new Set(next.spared)));
+process.on("message", (next: Order) => next.type === "stop" && errand.stop(next.spared));
 process.on("disconnect", () => errand.brake.apply());
 process.channel?.unref();
 

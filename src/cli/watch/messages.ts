@@ -16,4 +16,8 @@ export type Order =
 
 /** What that process tells the watcher. */
 export type News =
-  { readonly type: "watch"; readonly watched: readonly Watched[] } | { readonly type: "wanted"; readonly key: string };
+  | { readonly type: "watch"; readonly watched: readonly Watched[] }
+  | { readonly type: "wanted"; readonly key: string }
+  | { readonly type: "running"; readonly keys: readonly string[] }
+  /** It has heard the order to stop. */
+  | { readonly type: "stopping" };

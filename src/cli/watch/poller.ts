@@ -1,6 +1,7 @@
 import { statSync } from "node:fs";
 import { matchGlob, sourcePath } from "../../engine/source-paths.ts";
 import { walkFolder } from "../../store/folder-walk.ts";
+import { namesIn } from "../../text/suggest.ts";
 import type { Watched } from "./messages.ts";
 
 /** The stat data of each file that something stands for, and when the newest of them changed. */
@@ -25,6 +26,7 @@ export class Poller {
   async add(what: Watched, since: number): Promise<void> {
     const id = `${what.kind} ${what.path}`;
     if (this.#watched.has(id) || /^(?!file:)[a-z][a-z\d+.-]*:\/\//i.test(what.path)) return;
+    if (this.#isOwn(what.path)) return;
     const last = await this.#look(what);
     this.#watched.set(id, { what, last });
     if (last.newest > since && last.newest <= Date.now()) this.#overtaken = last.stamps.keys().next().value;
@@ -64,6 +66,16 @@ export class Poller {
       for (const file of files) {
         const stats = statSync(file, { throwIfNoEntry: false });
         // Not the ctime: staging a large file links to it, which moves that.
+        // Nor a folder's time, which moves whenever a result or a log is written into it.
+        if (stats?.isDirectory()) {
+          stamps.set(
+            file,
+            namesIn(file)
+              .filter((name) => !this.#isOwn(`${file}/${name}`))
+              .join(),
+          );
+          continue;
+        }
         if (stats) stamps.set(file, `${stats.size} ${stats.mtimeMs} ${stats.ino} ${stats.mode}`);
         newest = Math.max(newest, stats?.mtimeMs ?? 0);
       }

@@ -11,6 +11,7 @@ import type { News, Order } from "./messages.ts";
 import { Poller } from "./poller.ts";
 
 const SHORTEST_PAUSE = 150;
+const PATIENCE = 2000;
 /** The watcher rests this many times as long as a look takes, so that many files do not cost a core. */
 const REST_RATIO = 5;
 
@@ -19,24 +20,36 @@ class Child {
   readonly #process: ChildProcess;
   readonly ended: Promise<unknown>;
   isRunning = true;
+  #keys: readonly string[] = [];
+  #patience: NodeJS.Timeout | undefined;
 
   constructor(order: Order, hear: (news: News) => void) {
     const output = order.type === "scout" ? "ignore" : "inherit";
     this.#process = fork(new URL("./child.js", import.meta.url), { stdio: ["ignore", output, output, "ipc"] });
-    this.#process.on("message", hear);
+    this.#process.on("message", (news: News) => {
+      if (news.type === "running") this.#keys = news.keys;
+      else if (news.type === "stopping") clearTimeout(this.#patience);
+      else hear(news);
+    });
     this.ended = Promise.all([once(this.#process, "exit"), once(this.#process, "disconnect")]).then(() => {
       this.isRunning = false;
     });
-    this.send(order);
+    this.#send(order);
   }
 
-  send(order: Order): void {
+  #send(order: Order): void {
     // It may have ended a moment ago, which is as good as obeying.
     if (this.#process.connected) this.#process.send(order, () => {});
   }
 
-  kill(): void {
-    this.#process.kill("SIGKILL");
+  /** A function that never yields keeps the process from hearing this. If nothing in it is spared, it is killed. */
+  stop(spared: readonly string[]): void {
+    this.#send({ type: "stop", spared });
+    clearTimeout(this.#patience);
+    this.#patience = setTimeout(
+      () => this.#keys.some((key) => spared.includes(key)) || this.#process.kill("SIGKILL"),
+      PATIENCE,
+    );
   }
 }
 
@@ -81,7 +94,7 @@ export async function watch(file: string, args: readonly string[], flags: RunFla
     if (changed !== undefined) {
       if (!isDue) remark(paint.cyan(`${printable(shortPath(changed))} changed`));
       isDue = true;
-      if (child.isRunning) child.send({ type: "stop", spared: await scout(args, flags) });
+      if (child.isRunning) child.stop(await scout(args, flags));
     } else if (isDue && !child.isRunning) {
       // A look that finds no further change means that whatever was saving files has finished.
       [child, isDue, isIdle] = [await start(), false, false];
@@ -92,10 +105,8 @@ export async function watch(file: string, args: readonly string[], flags: RunFla
     }
   }
 
-  child.send({ type: "stop", spared: [] });
-  const patience = setTimeout(() => child.kill(), 10_000);
+  child.stop([]);
   await child.ended;
-  clearTimeout(patience);
   return EXIT.interrupted;
 }
 

@@ -8,7 +8,8 @@ import { functionSyntax, sourceOf } from "./syntax.ts";
 
 /** What a reference reads. */
 export type Binding =
-  | { readonly kind: "value"; readonly value: unknown }
+  /** `holder` is the outermost object that the value was read from, if that is no module. */
+  | { readonly kind: "value"; readonly value: unknown; readonly holder?: object | undefined }
   /** A global of JavaScript or Node, or a name that nothing defines. */
   | { readonly kind: "global"; readonly name: string }
   | { readonly kind: "env"; readonly name: string };
@@ -40,20 +41,27 @@ export function bind(reference: Reference, scopes: readonly Scope[], forwards = 
   const found = variable(reference.name, scopes);
   if (!found) return { kind: "global", name: reference.name };
   let { value } = found;
+  let holder: object | undefined;
   const { path, index, called } = reference;
   for (const [i, key] of path.entries()) {
-    if (value === process.env) return { kind: "env", name: key };
+    if (value === process.env && !(key in Object.prototype)) return { kind: "env", name: key };
+    if (value === process.env) break;
     if (value === globalThis && isBuiltinGlobal(key) && !globalVariable(key)) return { kind: "global", name: key };
     const member = memberOf(value, key, forwards);
-    if (!member || (called && i === path.length - 1 && usesThis(member.value) && !isModule(value))) break;
+    if (!member || (called && i === path.length - 1 && readsHolder(member.value, value))) break;
+    if (!isModule(value) && builtinName(value as object) === undefined) holder ??= value as object;
     value = member.value;
   }
   const name = index !== undefined && value === process.env && variable(index, scopes)?.value;
-  return typeof name === "string" ? { kind: "env", name } : { kind: "value", value };
+  return typeof name === "string" ? { kind: "env", name } : { kind: "value", value, holder };
 }
 
-function usesThis(value: unknown): boolean {
-  return typeof value === "function" && /\b(this|super)\b/.test(sourceOf(value));
+/** Whether a method may read the object that it is called on. A package's exports are covered by its version. */
+function readsHolder(method: unknown, holder: unknown): boolean {
+  if (typeof method !== "function") return false;
+  if (types.isProxy(method)) return !isModule(holder);
+  if (!/\b(this|super)\b/.test(sourceOf(method))) return false;
+  return !isModule(holder) || originOf(closureOf(method)?.script ?? "node:").kind === "user";
 }
 
 function isModule(value: unknown): boolean {

@@ -1,10 +1,15 @@
 import { builtinModules, createRequire } from "node:module";
+import { promisify } from "node:util";
 import { isObject } from "./merkle.ts";
 
 /** The globals that Node makes enumerable. All its others are not, which sets them apart from a user's. */
 const ENUMERABLE_GLOBALS = new Set(
   `global fetch crypto performance navigator structuredClone queueMicrotask atob btoa localStorage sessionStorage
    setTimeout clearTimeout setInterval clearInterval setImmediate clearImmediate`.split(/\s+/),
+);
+/** The built-in globals that are neither functions nor behind getters. */
+const VALUES = new Set(
+  "undefined NaN Infinity globalThis console process Math JSON Reflect Intl Atomics WebAssembly Temporal".split(" "),
 );
 /** Second names of other modules. Whether they happen to be loaded must not decide what a function is called. */
 const ALIASES = /^(_|sys$|constants$|path\/|assert\/|util\/)/;
@@ -22,13 +27,18 @@ const indexed = new Set<string>();
 let modulesSeen = 0;
 
 export function isBuiltinGlobal(name: string): boolean {
-  return !Object.getOwnPropertyDescriptor(globalThis, name)?.enumerable || ENUMERABLE_GLOBALS.has(name);
+  const descriptor = Object.getOwnPropertyDescriptor(globalThis, name);
+  if (!descriptor || ENUMERABLE_GLOBALS.has(name)) return true;
+  return (
+    !descriptor.enumerable && (!("value" in descriptor) || typeof descriptor.value === "function" || VALUES.has(name))
+  );
 }
 
 function register(value: unknown, name: string, depth: number): void {
   if (!isObject(value) || names.has(value)) return;
   names.set(value, name);
   if (depth === 0 || value === process.env) return;
+  register(Object.getOwnPropertyDescriptor(value, promisify.custom)?.value, `${name}.promisified`, 0);
   for (const key of Object.getOwnPropertyNames(value)) {
     if (key.startsWith("_") || key === "constructor") continue;
     const member: unknown = Object.getOwnPropertyDescriptor(value, key)?.value;

@@ -40,13 +40,21 @@ function expand(node: AnyNode, aliases: ReadonlyMap<AnyNode, string>): (string |
   }
 }
 
+/** `if (a) { b; }` is `if (a) b;`. */
+function withoutBraces(child: AnyNode, parent: AnyNode): AnyNode {
+  if (child.type !== "BlockStatement" || !/^(If|For|ForIn|ForOf|While|DoWhile)Statement$/.test(parent.type))
+    return child;
+  const [only, ...others] = child.body.filter(({ type }) => type !== "EmptyStatement");
+  return only && others.length === 0 && !only.type.endsWith("Declaration") ? only : child;
+}
+
 function fields(node: AnyNode): (string | AnyNode)[] {
   const pieces: (string | AnyNode)[] = [];
   const entries: [string, unknown][] = Object.entries(node);
   for (const [name, value] of entries.sort(([a], [b]) => (a < b ? -1 : 1))) {
     if (isNode(value)) {
       const spelt = name === "key" && "computed" in node ? keyName(value, node.computed) : undefined;
-      pieces.push(`${name}:`, spelt === undefined ? value : JSON.stringify(spelt));
+      pieces.push(`${name}:`, spelt === undefined ? withoutBraces(value, node) : JSON.stringify(spelt));
     } else if (IGNORED.has(name) || value === null || value === undefined || value === false) continue;
     else if (!Array.isArray(value)) pieces.push(`${name}:${JSON.stringify(value)}`);
     else {

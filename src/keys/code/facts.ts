@@ -8,7 +8,15 @@ export type Fact =
   /** A function, module or package, under the name that an explanation gives it. */
   | { readonly kind: "code"; readonly name: string; readonly digest: Digest }
   /** A captured value. `variable` is its bare name. */
-  | { readonly kind: "value"; readonly name: string; readonly variable: string; readonly value: unknown }
+  | {
+      readonly kind: "value";
+      readonly name: string;
+      readonly variable: string;
+      readonly value: unknown;
+      readonly holder: object | undefined;
+    }
+  /** A function assigns to this outer variable. */
+  | { readonly kind: "assigns"; readonly variable: string }
   | { readonly kind: "env"; readonly name: string }
   /** Something that cannot be seen into. */
   | { readonly kind: "unseen"; readonly what: string }

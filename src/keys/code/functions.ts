@@ -6,7 +6,7 @@ import { type Description, type Fact, unseen } from "./facts.ts";
 import { type Closure, closureOf, privateFieldsOf, type Scope, slotsOf } from "./inspector.ts";
 import { isObject } from "./merkle.ts";
 import { type Modules, packageFact } from "./modules.ts";
-import { addProperties, classOrPrototype, fieldOwners } from "./objects.ts";
+import { addProperties, classOrPrototype, fieldOwners, wouldRunGetters } from "./objects.ts";
 import { originOf, type Package, packageOf } from "./origin.ts";
 import type { Project } from "./project.ts";
 import type { SharedState } from "./shared-state.ts";
@@ -42,7 +42,7 @@ export class Functions {
 
   describe(fn: object): Description {
     const source = sourceOf(fn);
-    const closure = isNative(source) ? undefined : closureOf(fn);
+    const closure = isNative(source) ? undefined : closureOf(inspectable(fn));
     if (!closure) return this.#native(fn);
     const origin = originOf(closure.script);
     switch (origin.kind) {
@@ -69,20 +69,43 @@ export class Functions {
       if (binding.kind === "env") facts.push({ kind: "env", name: binding.name });
       if (binding.kind === "global" && binding.name === "eval") facts.push({ kind: "unseen", what: `eval in ${name}` });
       if (binding.kind !== "value") continue;
+      if (binding.value === globalThis) facts.push({ kind: "unseen", what: "globalThis as a whole" });
+      if (binding.value === process.env) facts.push(...this.#variablesNamedIn(source));
+      if (reference.writes && reference.path.length === 0) facts.push({ kind: "assigns", variable: reference.name });
       let fact = values.get(reference.key);
       if (!fact) {
         const spelt = spell(reference);
-        fact = { kind: "value", name: spelt.join(".") + where, variable: spelt[0] ?? "", value: binding.value };
+        fact = {
+          kind: "value",
+          name: spelt.join(".") + where,
+          variable: spelt[0] ?? "",
+          value: binding.value,
+          holder: binding.holder,
+        };
         values.set(reference.key, fact);
       }
-      facts.push(fact.value === binding.value ? fact : { ...fact, value: binding.value });
+      facts.push(
+        fact.value === binding.value && fact.holder === binding.holder
+          ? fact
+          : { ...fact, value: binding.value, holder: binding.holder },
+      );
     }
+    for (const variable of syntax.variables) facts.push({ kind: "env", name: variable });
     for (const what of syntax.imports) items.push(this.#modules.imported(what, file));
     if (syntax.borrowsThis && fieldOwners.has(fn)) items.push(fieldOwners.get(fn));
     else if (syntax.borrowsThis) facts.push({ kind: "unseen", what: `the "this" of ${name}` });
     addMembers(items, fn);
-    if (source.startsWith("class") && source.includes("#")) items.push(...privateFieldsOf(fn));
+    for (const key of Object.keys(fn)) {
+      const field: unknown = ownDescriptor(fn, key)?.value;
+      if (typeof field === "function" && source.includes(sourceOf(field))) fieldOwners.set(field, fn);
+    }
+    if (source.startsWith("class") && /\bstatic\s*#/.test(source)) items.push(...privateFieldsOf(fn));
     return { items, facts };
+  }
+
+  /** What a function reads of an environment that it holds whole is most likely spelt out in it. */
+  #variablesNamedIn(source: string): Fact[] {
+    return [...new Set(source.match(/\b[A-Z][A-Z\d_]+\b/g))].map((name) => ({ kind: "env", name }));
   }
 
   #siteOf(ownName: string, source: string, file: string | undefined): Site {
@@ -112,7 +135,10 @@ export class Functions {
       for (const reference of functionSyntax(source)?.references ?? []) {
         const scope = scopes.find(({ object }) => Object.hasOwn(object, reference.name));
         const binding = scope && madeIn.includes(scope) ? bind(reference, scopes) : undefined;
-        if (binding?.kind === "value" && binding.value !== process.env) items.push(reference.key, binding.value);
+        if (binding?.kind !== "value" || binding.value === process.env) continue;
+        // A library's weak collections are its own bookkeeping, about objects that are counted where they are met.
+        if (!types.isWeakMap(binding.value) && !types.isWeakSet(binding.value))
+          items.push(reference.key, binding.value);
       }
       addProperties(items, fn, (key) => OF_EVERY_FUNCTION.has(key));
     }
@@ -123,7 +149,7 @@ export class Functions {
     const bound = slotsOf(fn, "TargetFunction", "BoundThis", "BoundArgs");
     if (bound[0]) return { items: ["bound", bound[0], bound[1], Array.from(bound[2] as ArrayLike<unknown>)] };
     const from = packageOf(this.#exporter(fn) ?? "");
-    if (!from) return unseen(`the native function ${nameOf(fn)}`.trim());
+    if (!from) return unseen(nameOf(fn) ? `the native function ${nameOf(fn)}` : "a native function");
     return { items: ["package", from.name, from.version, nameOf(fn)], facts: [packageFact(from)] };
   }
 
@@ -140,6 +166,16 @@ export class Functions {
     }
     return this.#exported.get(fn);
   }
+}
+
+/** To look at a class is to look at its prototype too. If that would call a getter, a method has the same scopes. */
+function inspectable(fn: object): object {
+  const prototype: unknown = ownDescriptor(fn, "prototype")?.value;
+  if (!isObject(prototype) || types.isProxy(prototype) || !wouldRunGetters(prototype)) return fn;
+  const members = Object.values(Object.getOwnPropertyDescriptors(prototype)).map(
+    ({ get, value }): unknown => get ?? value,
+  );
+  return members.filter(isObject).find((member) => typeof member === "function" && member !== fn) ?? fn;
 }
 
 function isCallScope({ description, object }: Scope): boolean {

@@ -78,6 +78,8 @@ export class Modules {
       const file = [resolve(dirname(from), path), ...rooted].map(findModule).find((found) => found !== undefined);
       return file === undefined ? undefined : this.#located(realpathSync(file), () => [realpathSync(file)]);
     }
+    const mapped = specifier.startsWith("#") ? subpathImport(specifier, from) : undefined;
+    if (mapped) return this.#resolve(mapped, from);
     const name = /^(@[^/]+\/)?[^/]+/.exec(specifier)?.[0] ?? "";
     const folder = [...ancestors(from)].map((above) => join(above, "node_modules", name)).find(existsSync);
     return folder === undefined
@@ -102,9 +104,21 @@ export class Modules {
     return parsed;
   }
 
-  /** The digest of all that a file says, without its comments and layout. */
-  digestOfFile(path: string): Digest {
-    return existsSync(path) ? this.#parse(path).digest : digestOf("no file");
+  /** Some files, with all the user's files that they import, each with the digest of what it says. */
+  withImports(paths: Iterable<string>): Map<string, Digest> {
+    const digests = new Map<string, Digest>();
+    const pending = new Set(paths);
+    for (const path of pending) {
+      if (!existsSync(path)) continue;
+      const { digest, syntax } = this.#parse(path);
+      digests.set(path, digest);
+      for (const what of syntax?.imports ?? []) {
+        const isLocal = typeof what === "object" && "specifier" in what && what.specifier.startsWith(".");
+        const file = isLocal && findModule(resolve(dirname(path), what.specifier));
+        if (file) pending.add(file);
+      }
+    }
+    return digests;
   }
 
   #describeFile(path: string): Description {
@@ -116,15 +130,29 @@ export class Modules {
       { kind: "unloaded", path, modified },
     ];
     for (const what of syntax?.imports ?? []) items.push(this.imported(what, path));
-    for (const { name, path: members } of syntax?.references ?? []) {
-      if (name !== "process" || members[0] !== "env") continue;
-      if (members[1] === undefined) items.push(process.env);
-      else facts.push({ kind: "env", name: members[1] });
+    for (const name of syntax?.variables ?? []) facts.push({ kind: "env", name });
+    const usesWholeEnv = syntax?.references.some((use) => use.name === "process" && use.path.join() === "env");
+    if (usesWholeEnv) items.push(process.env);
+
+    // What it reads as it loads can only be guessed from its strings. With no guess at all, the user is told.
+    const readsFiles = syntax?.imports.some(
+      (what) => typeof what === "object" && "specifier" in what && /^(node:)?fs\b/.test(what.specifier),
+    );
+    if (syntax?.actsAtLoad && readsFiles) {
+      const tables = tablesNamedBy(syntax.strings, dirname(path));
+      items.push(...this.#files(tables).items);
+      if (tables.length === 0)
+        facts.push({ kind: "unseen", what: `what ${this.#project.nameOf(path)} may read as it loads` });
     }
-    // A string that names a file may be a table that the module reads as it loads.
-    const named = (syntax?.loadTimeStrings ?? []).flatMap((text) => [resolve(dirname(path), text), resolve(text)]);
-    items.push(...this.#files([...new Set(named)].filter(isTable)).items);
     return { items, facts };
+  }
+}
+
+function subpathImport(specifier: string, from: string): string | undefined {
+  try {
+    return createRequire(from).resolve(specifier);
+  } catch {
+    return undefined;
   }
 }
 
@@ -135,6 +163,12 @@ function syntaxOfFile(path: string, text: string): Syntax | undefined {
     // The step will report the fault if it does load the file.
     return undefined;
   }
+}
+
+/** The files that some strings name, alone or a few in a row, from a module's folder or the working directory. */
+function tablesNamedBy(strings: readonly string[], folder: string): string[] {
+  const paths = strings.flatMap((_, i) => [1, 2, 3].map((length) => join(...strings.slice(i, i + length))));
+  return [...new Set(paths.flatMap((path) => [join(folder, path), resolve(path)]))].filter(isTable);
 }
 
 function isTable(path: string): boolean {

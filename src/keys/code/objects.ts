@@ -13,6 +13,8 @@ import { sourceOf } from "./syntax.ts";
 /** Built-in classes whose instances hold nothing but their own properties. */
 const TRANSPARENT = /^(Object|Array|\w*Error|node:events)\.prototype$/;
 
+const REGEXP_PARTS = "source hasIndices global ignoreCase multiline dotAll unicode unicodeSets sticky".split(" ");
+
 /** The instance that an arrow function in a class field has as its `this`. */
 export const fieldOwners: WeakMap<object, object> = new WeakMap();
 
@@ -44,6 +46,8 @@ export function describeObject(value: object): Description {
     if (isObject(main) && builtinName(main) !== undefined) return { items: ["module", main] };
   }
 
+  if (ownDescriptor(value, "_isStdio")?.value === true) return { items: ["standard stream"] };
+
   const classes: string[] = [];
   let base: string | undefined;
   for (let next: object | null = value; next && !base && !types.isProxy(next); next = Object.getPrototypeOf(next)) {
@@ -59,18 +63,40 @@ export function describeObject(value: object): Description {
   const contents = builtinContents(value, base);
   if (contents === undefined) return unseen(withArticle(/(\w+)\.prototype$/.exec(base ?? "")?.[1] ?? "handle"));
   const items: unknown[] = ["object", classOrPrototype(prototype), contents.length, ...contents];
-  if (contents.length === 0 || classes.length > 0) {
-    // An error's stack holds paths, and a typed array's elements are in `contents` already.
-    const isError = types.isNativeError(value);
-    if (!ArrayBuffer.isView(value)) addProperties(items, value, (key) => isError && key === "stack");
+  // An error's stack holds paths, and what Node keeps on its own objects differs from one version to the next.
+  const isError = types.isNativeError(value);
+  const isInternal = (key: PropertyKey): boolean =>
+    isError
+      ? key === "stack"
+      : contents.length > 0 && (typeof key === "symbol" || !ownDescriptor(value, key)?.enumerable);
+  if (!ArrayBuffer.isView(value)) addProperties(items, value, isInternal);
+  if (classes.some((source) => source.includes("#"))) {
+    if (wouldRunGetters(value)) return { items, facts: unseen("the private fields of an object").facts ?? [] };
+    items.push(...privateFieldsOf(value));
   }
-  if (classes.some((source) => source.includes("#"))) items.push(...privateFieldsOf(value));
   for (const item of classes.length > 0 ? items : []) {
     if (typeof item === "function" && classes.some((source) => source.includes(sourceOf(item)))) {
       fieldOwners.set(item, value);
     }
   }
   return { items };
+}
+
+/** The inspector reads these from what looks like an error or an array, to describe it. */
+export function wouldRunGetters(value: object): boolean {
+  const found = (key: string): PropertyDescriptor | undefined => {
+    let descriptor: PropertyDescriptor | undefined;
+    for (
+      let next: object | null = value;
+      next && !descriptor && !types.isProxy(next);
+      next = Object.getPrototypeOf(next)
+    ) {
+      descriptor = ownDescriptor(next, key);
+    }
+    return descriptor;
+  };
+  const keys = types.isNativeError(value) ? ["name", "message"] : found("splice") ? ["splice", "length"] : [];
+  return keys.some((key) => found(key)?.get);
 }
 
 function describeArray(array: readonly unknown[]): Description {
@@ -96,7 +122,7 @@ function builtinContents(value: object, base: string | undefined): unknown[] | u
   if (types.isMap(value)) return ["map", Array.from(Map.prototype.entries.call(value)).flat()];
   if (types.isSet(value)) return ["set", Array.from(Set.prototype.values.call(value))];
   if (types.isDate(value)) return [Date.prototype.getTime.call(value)];
-  if (types.isRegExp(value)) return [builtinGet(RegExp, "source", value), builtinGet(RegExp, "flags", value)];
+  if (types.isRegExp(value)) return REGEXP_PARTS.map((key) => builtinGet(RegExp, key, value));
   if (types.isAnyArrayBuffer(value)) return [digestBytes(new Uint8Array(value))];
   if (ArrayBuffer.isView(value)) return [digestBytes(new Uint8Array(value.buffer, value.byteOffset, value.byteLength))];
   if (types.isBoxedPrimitive(value)) return slotsOf(value, "PrimitiveValue");
@@ -112,6 +138,18 @@ function builtinContents(value: object, base: string | undefined): unknown[] | u
   if (value instanceof TextEncoder) return ["utf-8"];
   if (value instanceof TextDecoder)
     return ["encoding", "fatal", "ignoreBOM"].map((key) => builtinGet(TextDecoder, key, value));
-  const formatter = value as { resolvedOptions?: () => object };
-  return base.startsWith("Intl.") && formatter.resolvedOptions ? [formatter.resolvedOptions()] : undefined;
+  if (value instanceof Headers) return [Array.from(Headers.prototype.entries.call(value))];
+  return base.startsWith("Intl.") && "resolvedOptions" in value ? chosenOptions(value as Intl.Collator) : undefined;
+}
+
+/** The locale of a formatter, and those of its options that are not the defaults, of which newer versions have more. */
+function chosenOptions(formatter: Intl.Collator): unknown[] {
+  const options = formatter.resolvedOptions();
+  const { style, currency, unit, type } = options as unknown as Record<string, unknown>;
+  const Formatter = formatter.constructor as new (locale: string, options: object) => Intl.Collator;
+  const usual = new Map(
+    Object.entries(new Formatter(options.locale, { style, currency, unit, type }).resolvedOptions()),
+  );
+  const chosen = Object.entries(options).filter(([key, option]) => String(option) !== String(usual.get(key)));
+  return [options.locale, style, currency, unit, type, ...chosen.sort().flat()];
 }

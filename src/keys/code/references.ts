@@ -14,6 +14,7 @@ export interface Reference {
   readonly index: string | undefined;
   /** The last member is called, so it gets its holder as `this`. */
   readonly called: boolean;
+  /** It assigns to the variable or a member of it, or calls a method such as `push`. */
   readonly writes: boolean;
   /** It stands in the `run` of a step, so it is not evaluated while the graph is built. */
   readonly deferred: boolean;
@@ -31,6 +32,7 @@ export function referencesAt(
   identifier: Identifier,
   parents: Parents,
   isFree: (node: AnyNode) => boolean,
+  isAssignedTo: boolean,
 ): Reference[] {
   const path: string[] = [];
   let index: string | undefined;
@@ -51,7 +53,7 @@ export function referencesAt(
     (parent?.type === "TaggedTemplateExpression" && parent.tag === node);
   const called = invoked && exact && path.length > 0;
   const method = invoked && node.type === "MemberExpression" ? keyName(node.property, node.computed) : undefined;
-  const writes = isAssigned(node, parent) || MUTATORS.has(method ?? "");
+  const writes = isAssignedTo || isAssigned(node, parent) || MUTATORS.has(method ?? "");
   const deferred = isInsideRun(identifier, parents);
   const paths = (exact && destructuredKeys(node, parent)?.map((key) => [...path, key])) || [path];
   return paths.map((members) => {
@@ -85,8 +87,10 @@ function isInsideRun(start: AnyNode, parents: Parents): boolean {
 
 /** The keys of `const { a, b } = node`. */
 function destructuredKeys(node: AnyNode, parent: AnyNode | undefined): string[] | undefined {
-  if (parent?.type !== "VariableDeclarator" || parent.init !== node || parent.id.type !== "ObjectPattern") return;
-  const keys = parent.id.properties.map((item) =>
+  const isDeclared = parent?.type === "VariableDeclarator" && parent.init === node;
+  const pattern = isDeclared ? parent.id : undefined;
+  if (pattern?.type !== "ObjectPattern") return undefined;
+  const keys = pattern.properties.map((item) =>
     item.type === "Property" ? keyName(item.key, item.computed) : undefined,
   );
   return keys.every((key) => key !== undefined) ? keys : undefined;
@@ -96,16 +100,46 @@ export function isLoader(name: string): boolean {
   return LOADERS.test(name);
 }
 
+function isCallOf(node: AnyNode, isWanted: (name: string) => boolean): boolean {
+  if (node.type !== "CallExpression" && node.type !== "NewExpression") return false;
+  // Loaders turn an imported `f()` into `(0, module.f)()`.
+  const callee = node.callee.type === "SequenceExpression" ? node.callee.expressions.at(-1) : node.callee;
+  const name = callee?.type === "MemberExpression" ? keyName(callee.property, callee.computed) : undefined;
+  return callee?.type === "Identifier" ? isWanted(callee.name) : name === "createRequire" && isWanted(name);
+}
+
 /** The module that a node loads, if it loads one. */
 export function importAt(node: AnyNode): Import | undefined {
+  if (node.type === "NewExpression" && isCallOf(node, (name) => name === "URL")) {
+    // The script of a worker or a child process.
+    const path = node.arguments.length === 2 ? literalText(node.arguments[0]) : undefined;
+    return path && /^[^:]*\.[cm]?[jt]s$/.test(path)
+      ? { specifier: /^[./]/.test(path) ? path : `./${path}` }
+      : undefined;
+  }
   const isLoaderCall =
-    node.type === "CallExpression" && node.callee.type === "Identifier" && isLoader(node.callee.name);
+    node.type === "CallExpression" &&
+    (isCallOf(node, isLoader) || isCallOf(node.callee, (name) => name === "createRequire"));
   const source = isLoaderCall ? node.arguments[0] : "source" in node ? node.source : undefined;
   if (!source) return undefined;
   const specifier = literalText(source);
   if (specifier !== undefined) return { specifier };
   const texts = source.type === "TemplateLiteral" ? source.quasis.map((quasi) => quasi.value.cooked ?? "") : [];
-  return /^\.\.?\/./.test(texts[0] ?? "") ? { pattern: `${texts[0]?.replace(/[^/]*$/, "")}**` } : "computed";
+  const folder = /^\.\.?\/(.*\/)?/.exec(texts[0] ?? "")?.[0];
+  // The pipeline's own folder holds results too, so there only code can be meant.
+  const isOwnFolder = /^[./]+$/.test(folder ?? "");
+  if (folder === undefined || (isOwnFolder && !/\.[cm]?[jt]s$/.test(texts.at(-1) ?? ""))) return "computed";
+  return { pattern: `${folder}${isOwnFolder ? "*.?([cm])[jt]s" : "**"}` };
+}
+
+/** The `X` of `anything.env.X` or `env.X`, and those of `{ X } = anything.env`. */
+export function variablesAt(node: AnyNode, parent: AnyNode | undefined): string[] {
+  const name =
+    node.type === "MemberExpression" ? keyName(node.property, node.computed) : node.type === "Identifier" && node.name;
+  if (name !== "env") return [];
+  const isHolder = parent?.type === "MemberExpression" && parent.object === node;
+  const keys = isHolder ? [keyName(parent.property, parent.computed)] : destructuredKeys(node, parent);
+  return (keys ?? []).filter((key) => key !== undefined);
 }
 
 /** Whether a node is inside a function, rather than run as its module loads. */

@@ -5,7 +5,7 @@ import { isObject } from "./merkle.ts";
 import type { Reference } from "./references.ts";
 import type { Syntax } from "./syntax.ts";
 
-type Bound = readonly [Reference, Binding];
+export type Bound = readonly [Reference, Binding];
 
 /** How a run left a variable that its own steps write to, and what the variable was before. */
 interface Drift {
@@ -15,10 +15,14 @@ interface Drift {
 
 /** How {@link SharedState} sees values. */
 export interface Eyes {
+  /** Makes `current` forget what it has seen. */
+  lookAgain(): void;
   /** The digest that a value has now, whatever it had when it was first read. */
   current(value: unknown): Digest;
   /** Something that stands for a value as it was when it was first read. */
   first(value: unknown): unknown;
+  /** Whether it is something that a package made, which may fill caches of its own as it is used. */
+  isPackaged(value: unknown): boolean;
 }
 
 /** Kept from one `run()` to the next, by the variable's object, or else by the function that holds the variable. */
@@ -94,34 +98,28 @@ export class SharedState {
     }
   }
 
-  /** The outer variables that a callback, or a helper that it calls, writes to while it builds steps. */
-  writtenBy(callback: object): Set<string> {
-    const written = new Set<string>();
-    const callees = new Set([callback]);
-    for (const fn of callees) {
-      for (const [reference, binding] of this.#bound.get(fn) ?? []) {
-        if (reference.deferred || binding.kind !== "value") continue;
-        if (reference.writes) written.add(spell(reference)[0] ?? "");
-        if (typeof binding.value === "function") callees.add(binding.value);
-      }
-    }
-    return written;
+  /** What a callback uses while it builds steps, as opposed to what only the functions of those steps use. */
+  usedAtOnce(callback: object): Bound[] {
+    return (this.#bound.get(callback) ?? []).filter(([{ deferred }]) => !deferred);
   }
 
   /**
-   * Notes how the run left the variables that its steps write to. If the next `run()` in this process finds them
+   * Notes how the run left the variables that its steps write to, and packages' objects. If the next `run()` in this process finds them
    * so, it reads them as this run did. A change that anyone else makes in between still counts.
    */
   noteDrift(): void {
     const reads = this.#readAtLoad.flatMap((fn) => (this.#bound.get(fn) ?? []).map((bound) => [fn, ...bound] as const));
     const written = new Set(reads.filter(([, { writes }]) => writes).map(([, reference]) => spell(reference)[0]));
+    const eyes = this.#eyes;
+    eyes?.lookAgain();
     for (const [fn, reference, before] of reads) {
-      if (before.kind !== "value" || !written.has(spell(reference)[0])) continue;
+      if (!eyes || before.kind !== "value" || !(written.has(spell(reference)[0]) || eyes.isPackaged(before.value)))
+        continue;
       const scopes = closureOf(fn)?.scopes ?? [];
       const after = bind(reference, scopes);
-      if (after.kind !== "value" || !this.#eyes) continue;
+      if (after.kind !== "value") continue;
       const anchor = anchorOf(fn, reference, scopes);
-      const drift = { before: this.#eyes.first(before.value), after: this.#eyes.current(after.value) };
+      const drift = { before: eyes.first(before.value), after: eyes.current(after.value) };
       drifts.set(anchor, (drifts.get(anchor) ?? new Map()).set(reference.key, drift));
     }
   }

@@ -11,6 +11,7 @@ import {
   type Reference,
   referencesAt,
   returnedBy,
+  variablesAt,
 } from "./references.ts";
 import { isFunction, literalText, parentsOf } from "./tree.ts";
 
@@ -28,8 +29,11 @@ export interface Syntax {
   readonly returns: Reference | undefined;
   /** Its first parameter names the members that it takes, so it cannot tell their order. */
   readonly destructures: boolean;
-  /** The strings that stand outside any function. */
-  readonly loadTimeStrings: readonly string[];
+  /** What looks like a read of the environment by a way that no reference shows, as through a parameter. */
+  readonly variables: readonly string[];
+  /** For a module, all its strings and pieces of templates, and whether it calls anything as it loads. */
+  readonly strings: readonly string[];
+  readonly actsAtLoad: boolean;
 }
 
 export interface Nested {
@@ -112,10 +116,11 @@ function analyse(text: string, program: Program, root: AnyNode): Syntax {
   const parents = parentsOf(root);
   const nodes = [...parents.keys()];
   const free = new Set((scopes.globalScope?.through ?? []).map(identifierOf));
+  const assigned = new Set(scopes.globalScope?.through.filter((use) => use.isWrite()).map(identifierOf));
   const uses = new Map(
     nodes
       .filter((node): node is Identifier => free.has(node as Identifier) && !isLoader((node as Identifier).name))
-      .map((node) => [node, referencesAt(node, parents, (other) => free.has(other as Identifier))]),
+      .map((node) => [node, referencesAt(node, parents, (other) => free.has(other as Identifier), assigned.has(node))]),
   );
   const references = merge([...uses.values()].flat());
   const aliases = root === program ? new Map() : aliasesOf(scopes, nodes, free, parents);
@@ -133,7 +138,13 @@ function analyse(text: string, program: Program, root: AnyNode): Syntax {
     borrowsThis: root.type === "ArrowFunctionExpression" && nodes.some((node) => isOuterThis(node, parents)),
     returns: uses.get(returnedBy(root) as Identifier)?.[0],
     destructures: first?.type === "ObjectPattern" && first.properties.every(({ type }) => type === "Property"),
-    loadTimeStrings: root === program ? nodes.flatMap((node) => loadTimeString(node, parents)) : [],
+    variables: nodes.flatMap((node) =>
+      root === program || !free.has(rootOf(node)) ? variablesAt(node, parents.get(node)) : [],
+    ),
+    strings: root === program ? nodes.flatMap((node) => stringAt(node, parents)) : [],
+    actsAtLoad: nodes.some(
+      (node) => node.type === "CallExpression" && !importAt(node) && !isInsideFunction(node, parents),
+    ),
   };
 }
 
@@ -141,10 +152,16 @@ function identifierOf(use: Use): Identifier {
   return use.identifier as Identifier;
 }
 
-function loadTimeString(node: AnyNode, parents: ReadonlyMap<AnyNode, AnyNode | undefined>): string[] {
-  const text = literalText(node);
+function rootOf(chain: AnyNode): Identifier {
+  let node = chain;
+  while (node.type === "MemberExpression") node = node.object;
+  return node as Identifier;
+}
+
+function stringAt(node: AnyNode, parents: ReadonlyMap<AnyNode, AnyNode | undefined>): string[] {
+  const text = node.type === "TemplateElement" ? node.value.cooked : node.type === "Literal" && literalText(node);
   const parent = parents.get(node);
-  return text && !(parent && importAt(parent)) && !isInsideFunction(node, parents) ? [text] : [];
+  return text && !(parent && importAt(parent)) ? [text] : [];
 }
 
 function merge(references: readonly Reference[]): Reference[] {

@@ -37,10 +37,10 @@ export class Trace {
     }
     this.unseen = [...new Set(of("unseen").map((fact) => fact.what))];
     if (this.unseen.length > 0) {
-      // Whatever made the unseen value is most likely in one of the files that the rest of the code is in.
-      for (const path of new Set(of("file").map((fact) => fact.path))) {
+      // Whatever made the unseen value is in one of the files that the code is in, or in one that those import.
+      for (const [path, whole] of tracker.modules.withImports(of("file").map((fact) => fact.path))) {
         const name = `code something in ${tracker.project.nameOf(path)}, which counts whole because of ${this.unseen[0]}`;
-        this.#added.push([name, tracker.modules.digestOfFile(path)]);
+        this.#added.push([name, whole]);
       }
     }
     const added = this.#added.map(([, part]) => part);
@@ -66,7 +66,37 @@ export class Trace {
   }
 
   reads(variables: ReadonlySet<string>): string | undefined {
-    return only(this.#facts(), "value").find((fact) => variables.has(fact.variable))?.variable;
+    const names = this.#facts().flatMap((fact) =>
+      fact.kind === "value" ? fact.variable : fact.kind === "env" ? `process.env.${fact.name}` : [],
+    );
+    return names.find((name) => variables.has(name));
+  }
+
+  /** The captured objects, each with the name of a variable that leads to it. */
+  objects(): [variable: string, object: object][] {
+    return only(this.#facts(), "value").flatMap(({ variable, value, holder = value }) =>
+      typeof holder === "object" && holder !== null ? [[variable, holder] as [string, object]] : [],
+    );
+  }
+
+  /** The outer variables that some of the code assigns to. */
+  assigned(): string[] {
+    return only(this.#facts(), "assigns").map((fact) => fact.variable);
+  }
+
+  /** The name of a captured value through which something unseen is reached. */
+  wayToUnseen(): string | undefined {
+    const leads = ({ value }: FactOf<"value">): boolean => this.#tracker.trace(value).unseen.length > 0;
+    return only(this.#facts(), "value").findLast(leads)?.name;
+  }
+
+  /** Whether the value is itself a step, a handle or a function of Headrace's. */
+  isHeadraces(): boolean {
+    return this.#vertex?.facts.some(({ kind }) => kind === "api" || kind === "step" || kind === "handle") ?? false;
+  }
+
+  hasPackages(): boolean {
+    return only(this.#facts(), "code").some((fact) => fact.name.startsWith("package "));
   }
 
   calls(api: string): boolean {
@@ -89,7 +119,7 @@ export class Trace {
       if (fact.kind === "code") add(`code ${fact.name}`, fact.digest);
       else if (fact.kind === "value") {
         // A value that leads to code changes when that code does, so it is a cause only if nothing else is.
-        const kind = this.#tracker.leadsOn(fact.value) ? "link" : "value";
+        const kind = this.#tracker.kindOf(fact.value);
         add(`${kind} ${fact.name}`, this.#tracker.digestOfValue(fact.value));
       }
     }

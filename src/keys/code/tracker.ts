@@ -1,6 +1,7 @@
 import { types } from "node:util";
 import { type Digest, digestOf } from "../digest.ts";
 import { builtinName, indexBuiltins } from "./builtins.ts";
+import { CallbackWrites } from "./callback-writes.ts";
 import { type Description, type Fact, unseen } from "./facts.ts";
 import { Functions } from "./functions.ts";
 import { slotsOf } from "./inspector.ts";
@@ -17,6 +18,7 @@ export class Tracker {
   readonly project: Project;
   readonly modules: Modules;
   readonly state: SharedState;
+  readonly writes = new CallbackWrites(this);
   readonly #functions: Functions;
   readonly #merkle: Merkle<Fact>;
   readonly #environment = { ...process.env };
@@ -25,16 +27,33 @@ export class Tracker {
   constructor(root: string, literal = false) {
     this.project = new Project(root);
     this.modules = new Modules(this.project);
+    let later: Tracker | undefined;
     const eyes: Eyes = {
-      current: (value) => new Tracker(root, true).digestOfValue(value),
+      lookAgain: () => {
+        later = undefined;
+      },
+      current: (value) => {
+        later ??= new Tracker(root, true);
+        return later.digestOfValue(value);
+      },
       first: (value) => (isObject(value) ? snapshot(this.#merkle.vertexOf(value)) : value),
+      isPackaged: (value) => this.kindOf(value) === "holder" && this.trace(value).hasPackages(),
     };
     this.state = new SharedState(literal ? undefined : eyes);
     this.#functions = new Functions(this.project, this.modules, this.state);
     this.#merkle = new Merkle(
-      (value) => this.#describe(value),
+      (value) => this.#tryToDescribe(value),
       (text) => this.project.portable(text),
     );
+  }
+
+  #tryToDescribe(value: object): Description {
+    try {
+      return this.#describe(value);
+    } catch (error) {
+      if (error instanceof TypeError) return unseen(`a value that cannot be read (${error.message})`);
+      throw error;
+    }
   }
 
   #describe(value: object): Description {
@@ -52,8 +71,11 @@ export class Tracker {
     return this.#merkle.digestOf(value);
   }
 
-  leadsOn(value: unknown): boolean {
-    return isObject(value) && this.#merkle.vertexOf(value).bearsFacts;
+  /** Whether a value is plain data, one of the user's functions, or something else that leads to code. */
+  kindOf(value: unknown): "value" | "link" | "holder" {
+    const vertex = isObject(value) ? this.#merkle.vertexOf(value) : undefined;
+    if (!vertex?.bearsFacts) return "value";
+    return vertex.facts.some(({ kind }) => kind === "file") ? "link" : "holder";
   }
 
   digestOfVariable(name: string): Digest {
