@@ -43,26 +43,47 @@ describe("state that moves as steps run", () => {
     expect((await project.run({ scaled })).values.scaled).toBe(4);
   });
 
-  test("that a callback fills for its steps widens their keys, and the reason says so", async () => {
-    const project = new Project();
-    const build = () => {
-      const settings = {};
-      const remember = (n) => {
-        settings.n = n;
-      };
-      return {
-        read: param("setting", 0).flatMap((n) => {
-          remember(n);
-          return step("read", { run: () => settings.n });
+  const fill = (target, n) => Object.assign(target, { n });
+  test.each([
+    ["a helper", (state) => param("setting", 0).flatMap((n) => fill(state, n) && step("read", { run: () => state.n }))],
+    ["a method", (state) => param("setting", 0).flatMap((n) => state.keep(n) && step("read", { run: () => state.n }))],
+    [
+      "an assignment",
+      (_, kept) =>
+        param("setting", 0).flatMap((n) => {
+          [kept] = [n];
+          return step("read", { run: () => kept });
         }),
-      };
-    };
-    await project.run(build(), { params: { setting: 1 } });
-    const second = await project.run(build(), { params: { setting: 2 } });
-    expect([second.values.read, second.steps[0].reason]).toEqual([
+    ],
+  ])("that a callback fills through %s widens its steps' keys, and the reason says so", async (_, build) => {
+    class State {
+      keep(n) {
+        return fill(this, n);
+      }
+    }
+    const project = new Project();
+    await project.run({ read: build(new State()) }, { params: { setting: 1 } });
+    const { values, steps } = await project.run({ read: build(new State()) }, { params: { setting: 2 } });
+    expect([values.read, steps[0].reason]).toEqual([
       2,
-      expect.stringContaining("settings, which a callback writes to"),
+      expect.stringMatching(/^param setting: 1 -> 2; code changed: \w+, which a callback writes to/),
     ]);
+  });
+
+  test("that a callback fills for a step which it did not build gets a warning", async () => {
+    const project = new Project();
+    const state = {};
+    const outer = step("outer", { run: () => state.n });
+    await project.run({ it: param("setting", 0).flatMap((n) => fill(state, n) && outer) });
+    expect(project.warnings).toEqual([expect.stringMatching(/^outer reads state, which the callback at .* writes to/)]);
+  });
+
+  test("does not include the caches that a package's object fills", async () => {
+    const project = new Project();
+    const schema = z.object({ n: z.number() });
+    const parsed = step("parse", { run: () => schema.parse({ n: 1 }) });
+    await project.run({ parsed });
+    expect([ran(await project.run({ parsed })), project.warnings]).toEqual([[], []]);
   });
 });
 
@@ -77,6 +98,7 @@ test("a getter is never called, and a proxy's trap never sprung", async () => {
       const values = { plain: { get e() { touch(); }, toJSON: touch }, instance: new A(), list: Object.defineProperty([1], 0, { get: touch }) };
       const proxies = [new Proxy({}, traps), new Proxy(() => {}, traps), Object.create(new Proxy({}, traps))];
       const [proxy] = proxies;
+      values.more = [new (class { #a; splice() {} get length() { touch(); } })(), new (class extends RegExp { get global() { touch(); } })()];
       export const it = step("it", { run: (never) => never.x && [values, values.plain.e, proxies, proxy.a.b()] });`,
   });
   await project.json();
@@ -155,18 +177,34 @@ describe("what cannot be seen into", () => {
     expect(project.warnings).toHaveLength(1);
   });
 
+  test("never lets two steps be taken for one", async () => {
+    class Job {
+      constructor(n) {
+        this.n = n;
+      }
+      toStep() {
+        return step("job", { run: () => this.n });
+      }
+    }
+    expect((await new Project().run({ it: all([1, 2]).each((n) => new Job(n).toStep()) })).values.it).toEqual([1, 2]);
+    const { failures } = await new Project().fail({ it: all([1, 2].map((n) => new Job(n).toStep())) });
+    expect(failures[0].message).toContain('two steps named job may differ in the "this" of');
+  });
+
   test("makes the files of the code count whole, and the reason says so", async () => {
     const project = new Project({
+      "keys.ts": 'import { createHmac } from "node:crypto"; export const signer = createHmac("md5", "one");',
       "pipeline.ts": `${IMPORTS}
-        import { createHmac } from "node:crypto";
-        const signer = createHmac("md5", "one");
+        import { signer } from "./keys.ts";
         export const it = step("it", { run: () => signer.digest("hex") });`,
     });
-    await project.json();
+    expect((await project.json()).warnings).toEqual([
+      expect.stringContaining("a Hmac (through signer in pipeline.ts)"),
+    ]);
     const before = project.read("results/it.json");
-    project.edit("pipeline.ts", '"one");', '"two"); // a new key');
+    project.edit("keys.ts", '"one");', '"two"); // a new key');
     expect((await project.json()).steps[0].reason).toBe(
-      "code changed: something in pipeline.ts, which counts whole because of a Hmac",
+      "code changed: something in keys.ts, which counts whole because of a Hmac",
     );
     expect(project.read("results/it.json")).not.toBe(before);
   });

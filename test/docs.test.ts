@@ -30,6 +30,7 @@ test.each(PAGES.filter((page) => textOf(page).includes("```console")))(
     project.link("node_modules/headrace", CHECKOUT);
     project.link("node_modules/zod", join(CHECKOUT, "node_modules/zod"));
     project.link("node_modules/.bin/headrace", CLI);
+    project.link("node_modules/.bin/tsx", join(CHECKOUT, "node_modules/.bin/tsx"));
     const env = { PATH: `${project.path("node_modules/.bin")}:${dirname(process.execPath)}:${process.env.PATH}` };
     for (const { language, text, file } of blocksOf(page)) {
       if (file) project.write({ [file]: text });

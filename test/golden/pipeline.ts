@@ -1,4 +1,5 @@
 // Its keys are pinned in keys.json. Whatever changes one of them reruns users' finished pipelines.
+import { execFile } from "node:child_process";
 import { createHash } from "node:crypto";
 import * as path from "node:path";
 import { promisify } from "node:util";
@@ -16,6 +17,7 @@ const TABLE = {
 const here = path.join(import.meta.dirname, "data");
 const later = promisify((n: number, done: (error: null, n: number) => void) => done(null, n));
 const decoder = new TextDecoder();
+const tools = [promisify(execFile), new Intl.NumberFormat("en", { maximumFractionDigits: 1 })];
 
 const counts = glob("data/*.txt").each((text) =>
   step("count", { version: 1, run: async () => counter.count(await text.text(), Unit.Words) }),
@@ -40,6 +42,7 @@ const record = step("record", {
   run: async () => ({
     hash: createHash("md5").update(decoder.decode(TABLE.bytes)).digest("hex"),
     rest: [
+      tools.length,
       Object.keys(TABLE),
       path.basename(here),
       await later(1),

@@ -116,6 +116,37 @@ export const CASES = {
     files: { "lazy.js": 'export { n } from "./lib.js";' },
     reason: "code changed: dynamicImport/lib.js",
   }),
+  lazyEnv: {
+    ...bump('export default async () => (await import("./lazy.js")).n;'),
+    files: { "lazy.js": 'import { env } from "node:process"; export const n = +env.LAZY;' },
+    env: "LAZY",
+    edit: undefined,
+  },
+  envThroughParameter: {
+    ...bump("const get = (p) => +p.env.PASSED; export default () => get(process);"),
+    env: "PASSED",
+    edit: undefined,
+  },
+  lazyTable: {
+    ...bump('export default async () => (await import("./lazy.js")).n;'),
+    files: {
+      "lazy.js":
+        'import { readFileSync } from "node:fs"; import { join } from "node:path"; import { fileURLToPath } from "node:url"; const load = () => +readFileSync(join(fileURLToPath(import.meta.url), "..", "data", "n.txt")); export const n = load();',
+      "data/n.txt": "1",
+    },
+    edit: ["data/n.txt", "1", "2"],
+  },
+  required: {
+    ...bump(
+      'import { createRequire } from "node:module"; export default () => createRequire(import.meta.url)("./lib.cjs");',
+    ),
+    files: { "lib.cjs": "module.exports = 1;" },
+    edit: ["lib.cjs", "1", "2"],
+  },
+  mapProperty: bump("const table = Object.assign(new Map(), { fallback: 1 }); export default () => table.fallback;"),
+  hiddenGlobal: bump(
+    'Object.defineProperty(globalThis, "HIDDEN", { value: { n: 1 } }); export default () => HIDDEN.n;',
+  ),
   packageVersion: {
     ...bump('import { f } from "esm-package"; export default () => f();'),
     files: pkg(
@@ -171,6 +202,11 @@ export const CASES = {
     "const f = (a) => { if (a) { return 0; } return 1; }; export default () => f();",
     "(a) => { if (a) { return 0; }",
     "a=>{\n\tif((a)){return 0};\n",
+  ),
+  braces: harmless(
+    "const f = (a) => { if (a) return 0; return 1; }; export default () => f();",
+    "return 0;",
+    "{ return 0; }",
   ),
   quotes: harmless('const f = () => ({ "a": "x" }).a.length; export default () => f();', '"a": "x"', "a: 'x'"),
   crlf: harmless("const f = () => `\n`.length;\nexport default () => f();", "`\n`.length;\n", "`\r\n`.length;\r\n"),
