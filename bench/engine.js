@@ -1,4 +1,6 @@
 import assert from "node:assert/strict";
+import { rmSync } from "node:fs";
+import { join } from "node:path";
 import { headrace, inFolder, median, resultOf } from "./harness.js";
 
 const IMPORTS = 'import { all, command, glob, listOf, param, sh, step } from "headrace";';
@@ -60,10 +62,11 @@ export async function* commands() {
 }
 
 /** The median difference between cached runs with and without code identity, taken in turns. */
-async function trackingCost(pipeline, args, rounds) {
+async function trackingCost(pipeline, args, rounds, isUnparsed = false) {
   return inFolder({ "on.ts": pipeline(true), "off.ts": pipeline(false) }, async (folder) => {
     const differences = [];
     for (let round = 0; round <= rounds; round++) {
+      if (isUnparsed) rmSync(join(folder, ".headrace/syntax-index"), { force: true });
       const [on, off] = [
         await headrace(folder, ["run", "on.ts", ...args]),
         await headrace(folder, ["run", "off.ts", ...args]),
@@ -83,9 +86,10 @@ export async function* tracking() {
     });
     return `${IMPORTS}\nconst words = (text: string) => text.split(/\\s+/);\n${steps.join("\n")}`;
   };
+  const [usual, unparsed] = [await trackingCost(fifty, [], 15), await trackingCost(fifty, [], 15, true)];
   yield [
     "Code identity, 50 steps with a helper and a table each",
-    `${(await trackingCost(fifty, [], 15)).toFixed(0)} ms`,
+    `${usual.toFixed(0)} ms; ${unparsed.toFixed(0)} ms when every function is new`,
   ];
   const perStep = (await trackingCost(fanOut, ["--param", "n=10000"], 5)) / 10_000;
   yield ["Code identity, an `each` of 10,000 closures", `${perStep.toFixed(2)} ms a step`];

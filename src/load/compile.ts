@@ -9,6 +9,9 @@ export interface Compiled {
   readonly isModule: boolean;
 }
 
+/** The global symbol under which each module lists itself, for code identity. */
+export const ANNOUNCEMENTS = "headrace.modules";
+
 const MODULE_SYNTAX = /^\s*(import\s*["'{*]|import\s+[\w$]+\s*(,|from\b)|export\s+[^=]|export\s*[{*])/m;
 
 /** What a pipeline gets when it imports Headrace: the copy that is running, whichever the project has installed. */
@@ -19,13 +22,15 @@ export function ownModule(specifier: string): string | undefined {
 /** A user's file as JavaScript. Its syntax says whether it is a module, whatever its project's `type` is. */
 export function compile(file: string): Compiled {
   const text = decodeSaved(readFileSync(file));
-  if (!isTypeScript(file)) return { source: text, isModule: file.endsWith(".mjs") || MODULE_SYNTAX.test(text) };
+  const announcement = `\n;globalThis[Symbol.for("${ANNOUNCEMENTS}")]?.push([() => {}, ${JSON.stringify(file)}]);`;
+  if (!isTypeScript(file))
+    return { source: text + announcement, isModule: file.endsWith(".mjs") || MODULE_SYNTAX.test(text) };
   const { code, map } = transpile(file, text);
   const isModule =
     file.endsWith(".mts") || MODULE_SYNTAX.test(code) || !/\b(module\.exports|exports\.|require\()/.test(code);
   const shim = isModule ? commonJsShim(file, code) : "";
   return {
-    source: `${code}${shim}\n//# sourceMappingURL=data:application/json;base64,${Buffer.from(map).toString("base64")}`,
+    source: `${code}${shim}${announcement}\n//# sourceMappingURL=data:application/json;base64,${Buffer.from(map).toString("base64")}`,
     isModule,
   };
 }

@@ -1,6 +1,7 @@
 import Module, { createRequire, register } from "node:module";
 import { MessageChannel, receiveMessageOnPort } from "node:worker_threads";
-import { compile, ownModule } from "./compile.ts";
+import { announced } from "../keys/code/inspector.ts";
+import { ANNOUNCEMENTS, compile, ownModule } from "./compile.ts";
 
 /** The parts of Node's CommonJS loader that have no public hook before Node 22.15. */
 interface CommonJs {
@@ -15,6 +16,7 @@ const loaded = new Set<string>();
 export function installLoader(): void {
   if (channel) return;
   channel = new MessageChannel();
+  Object.defineProperty(globalThis, Symbol.for(ANNOUNCEMENTS), { value: announced });
   process.setSourceMapsEnabled(true);
   register("./hooks.js", import.meta.url, { data: channel.port2, transferList: [channel.port2] });
 

@@ -2,6 +2,7 @@ import { randomBytes } from "node:crypto";
 import * as fs from "node:fs";
 import { hostname, tmpdir } from "node:os";
 import { join } from "node:path";
+import { recallSyntax } from "../keys/code/function-syntax.ts";
 import { digestBytes } from "../keys/digest.ts";
 import { FileDigests } from "../keys/file-digests.ts";
 import { codeOf, inPlainWords } from "../text/errors.ts";
@@ -63,7 +64,7 @@ function privateFolderFor(root: string): string {
   return fs.lstatSync(folder).uid === process.getuid?.() ? folder : fs.mkdtempSync(`${folder}-`);
 }
 
-/** What a run keeps on this machine that is safe to lose: the stat index, downloads and scratch space. */
+/** What a run keeps on this machine that is safe to lose: indexes, downloads and scratch space. */
 export class Workspace {
   /** `.headrace` beside the pipeline, or a private temporary folder if that cannot be this user's. */
   readonly folder: string;
@@ -71,6 +72,7 @@ export class Workspace {
   readonly digests: FileDigests;
   readonly downloads: Downloads;
   readonly s3 = new S3Client();
+  readonly #saveSyntax: () => void;
   #scratch: string | undefined;
   #names = 0;
 
@@ -79,6 +81,7 @@ export class Workspace {
     this.folder = claim(beside) ? beside : privateFolderFor(root);
     this.defaultStore = join(fs.existsSync(join(beside, "store")) ? beside : this.folder, "store");
     this.digests = new FileDigests(root, join(this.folder, "index"));
+    this.#saveSyntax = recallSyntax(join(this.folder, "syntax-index"));
     this.downloads = new Downloads(join(this.folder, "downloads"), this.digests);
   }
 
@@ -122,6 +125,7 @@ export class Workspace {
   close(): void {
     this.downloads.close();
     this.digests.save();
+    this.#saveSyntax();
   }
 
   clear(): void {

@@ -1,10 +1,10 @@
 import { types } from "node:util";
 import { builtinName, isBuiltinGlobal } from "./builtins.ts";
+import { functionSyntax, sourceOf } from "./function-syntax.ts";
 import { closureOf, type Scope, slotsOf } from "./inspector.ts";
 import { isObject } from "./merkle.ts";
 import { originOf } from "./origin.ts";
 import type { Reference } from "./references.ts";
-import { functionSyntax, sourceOf } from "./syntax.ts";
 
 /** What a reference reads. */
 export type Binding =

@@ -2,9 +2,9 @@ import { types } from "node:util";
 import type { Digest } from "../digest.ts";
 import { spell } from "./bindings.ts";
 import { builtinName } from "./builtins.ts";
+import { sourceOf } from "./function-syntax.ts";
 import { isObject, Merkle } from "./merkle.ts";
 import { describeObject } from "./objects.ts";
-import { sourceOf } from "./syntax.ts";
 import type { Trace } from "./trace.ts";
 import type { Tracker } from "./tracker.ts";
 

@@ -1,8 +1,15 @@
 import { createRequire } from "node:module";
 import { types } from "node:util";
+import { all } from "../../steps/all.ts";
+import { command } from "../../steps/command.ts";
+import { step } from "../../steps/function.ts";
+import { param } from "../../steps/param.ts";
+import { listOf, sh } from "../../steps/sh.ts";
+import * as sources from "../../steps/sources.ts";
 import { type Digest, digestBytes } from "../digest.ts";
 import { type Binding, bind, nameOf, ownDescriptor, spell } from "./bindings.ts";
 import { type Description, type Fact, unseen } from "./facts.ts";
+import { functionSyntax, isNative, sourceOf } from "./function-syntax.ts";
 import { type Closure, closureOf, privateFieldsOf, type Scope, slotsOf } from "./inspector.ts";
 import { isObject } from "./merkle.ts";
 import { type Modules, packageFact } from "./modules.ts";
@@ -10,8 +17,9 @@ import { addProperties, classOrPrototype, fieldOwners, wouldRunGetters } from ".
 import { originOf, type Package, packageOf } from "./origin.ts";
 import type { Project } from "./project.ts";
 import type { SharedState } from "./shared-state.ts";
-import { functionSyntax, isNative, sourceOf } from "./syntax.ts";
 
+/** Nearly every callback reaches some of these, so they are known without a look at their scripts. */
+const CONSTRUCTORS = new Set<object>([step, command, sh, listOf, all, param, ...Object.values(sources)]);
 const OF_EVERY_FUNCTION = new Set<PropertyKey>(["length", "name", "prototype", "arguments", "caller"]);
 /** A scope of a package with more variables than this is the body of the library, not the arguments of one call. */
 const LARGEST_CALL_SCOPE = 32;
@@ -41,6 +49,7 @@ export class Functions {
   }
 
   describe(fn: object): Description {
+    if (CONSTRUCTORS.has(fn)) return ofHeadrace(fn);
     const source = sourceOf(fn);
     const closure = isNative(source) ? undefined : closureOf(inspectable(fn));
     if (!closure) return this.#native(fn);
@@ -51,7 +60,7 @@ export class Functions {
       case "package":
         return this.#packaged(fn, source, closure, origin.package);
       case "headrace":
-        return { items: ["headrace", nameOf(fn)], facts: [{ kind: "api", name: nameOf(fn) }] };
+        return ofHeadrace(fn);
       case "node":
         return madeByNode(fn, source, closure);
     }
@@ -64,7 +73,7 @@ export class Functions {
     const facts = [...common];
     if (!syntax) return { items, facts: [...facts, { kind: "unseen", what: `the syntax of ${name}` }] };
 
-    for (const [reference, binding] of this.#state.bindingsOf(fn, source, syntax, scopes)) {
+    for (const [reference, binding] of this.#state.bindingsOf(fn, syntax, scopes)) {
       items.push(...itemsOf(binding));
       if (binding.kind === "env") facts.push({ kind: "env", name: binding.name });
       if (binding.kind === "global" && binding.name === "eval") facts.push({ kind: "unseen", what: `eval in ${name}` });
@@ -176,6 +185,10 @@ function inspectable(fn: object): object {
     ({ get, value }): unknown => get ?? value,
   );
   return members.filter(isObject).find((member) => typeof member === "function" && member !== fn) ?? fn;
+}
+
+function ofHeadrace(fn: object): Description {
+  return { items: ["headrace", nameOf(fn)], facts: [{ kind: "api", name: nameOf(fn) }] };
 }
 
 function isCallScope({ description, object }: Scope): boolean {

@@ -21,6 +21,9 @@ interface Properties extends Runtime.GetPropertiesReturnType {
   readonly privateProperties?: readonly { readonly name: string; readonly value?: Runtime.RemoteObject }[];
 }
 
+/** A loader may list a function of each of its modules here, with the module's file. It spares asking the debugger. */
+export const announced: [fn: object, file: string][] = [];
+
 const GROUP = "headrace";
 const LOOKS_BETWEEN_RELEASES = 200;
 
@@ -84,8 +87,12 @@ class Inspector {
   }
 
   script(id: string): string {
+    while (!this.#scripts.has(id) && announced.length > 0) {
+      const [fn, file] = announced.pop() as [object, string];
+      this.#scripts.set(scriptIdOf(this.properties(fn)) ?? "", file);
+    }
     if (!this.#scripts.has(id)) {
-      // Enabling the debugger announces every script. It is left off, since it slows the program down.
+      // Enabling the debugger names every script, in some 40 ms. It is left off, since it slows the program down.
       this.#post("Debugger.enable");
       this.#post("Debugger.disable");
       if (!this.#scripts.has(id)) this.#scripts.set(id, "");
@@ -105,15 +112,19 @@ function slot(properties: Properties, name: string): Runtime.RemoteObject | unde
   return properties.internalProperties?.find((property) => property.name === `[[${name}]]`)?.value;
 }
 
+function scriptIdOf(properties: Properties): string | undefined {
+  return (slot(properties, "FunctionLocation")?.value as { scriptId: string } | undefined)?.scriptId;
+}
+
 /** What a function has captured. Native and bound functions have no closure. */
 export function closureOf(fn: object): Closure | undefined {
   const properties = inspector().properties(fn);
-  const location = slot(properties, "FunctionLocation")?.value as { scriptId: string } | undefined;
+  const id = scriptIdOf(properties);
   const list = slot(properties, "Scopes");
-  if (!location) return undefined;
+  if (id === undefined) return undefined;
   const scopes = list ? Array.from(inspector().values([list])[0] as ArrayLike<Scope>) : [];
   return {
-    script: inspector().script(location.scriptId),
+    script: inspector().script(id),
     scopes: scopes.filter(({ description }) => description !== "Global"),
   };
 }

@@ -6,9 +6,9 @@ import { STANDS_FOR, type StandIn } from "../identity.ts";
 import { forwardedBy, ownDescriptor } from "./bindings.ts";
 import { builtinName } from "./builtins.ts";
 import { type Description, unseen } from "./facts.ts";
+import { sourceOf } from "./function-syntax.ts";
 import { isEmptyWeakCollection, privateFieldsOf, slotsOf } from "./inspector.ts";
 import { isObject } from "./merkle.ts";
-import { sourceOf } from "./syntax.ts";
 
 /** Built-in classes whose instances hold nothing but their own properties. */
 const TRANSPARENT = /^(Object|Array|\w*Error|node:events)\.prototype$/;

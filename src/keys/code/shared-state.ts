@@ -46,9 +46,9 @@ function anchorOf(fn: object, { name }: Reference, scopes: readonly Scope[]): ob
  */
 export class SharedState {
   readonly #eyes: Eyes | undefined;
-  /** By a nested function's source and a reference's key. `undefined` where two outer functions disagree. */
+  /** By a nested function's id and a reference's key. `undefined` where two outer functions disagree. */
   readonly #atLoad = new Map<string, Map<string, Binding | undefined>>();
-  /** By a nested function's source, the variables that some outer function makes anew at each call. */
+  /** By a nested function's id, the variables that some outer function makes anew at each call. */
   readonly #locals = new Map<string, Set<string>>();
   readonly #bound = new WeakMap<object, readonly Bound[]>();
   readonly #readAtLoad: object[] = [];
@@ -63,10 +63,10 @@ export class SharedState {
     this.#loading = false;
   }
 
-  bindingsOf(fn: object, source: string, syntax: Syntax, scopes: readonly Scope[]): readonly Bound[] {
+  bindingsOf(fn: object, syntax: Syntax, scopes: readonly Scope[]): readonly Bound[] {
     const bound = syntax.references.map((reference): Bound => {
-      const isShared = !this.#loading && !this.#locals.get(source)?.has(reference.name);
-      const earlier = isShared ? this.#atLoad.get(source)?.get(reference.key) : undefined;
+      const isShared = !this.#loading && !this.#locals.get(syntax.id)?.has(reference.name);
+      const earlier = isShared ? this.#atLoad.get(syntax.id)?.get(reference.key) : undefined;
       return [reference, earlier ?? this.#read(fn, reference, scopes)];
     });
     // A step's own function is no callback's helper, and a fan-out has very many of them.
@@ -87,10 +87,10 @@ export class SharedState {
 
   #noteNested({ nested }: Syntax, bound: readonly Bound[]): void {
     const byKey = new Map(nested.length > 0 ? bound.map(([{ key }, binding]) => [key, binding]) : []);
-    for (const { source, outer, locals } of nested) {
-      const known = this.#atLoad.get(source) ?? new Map<string, Binding | undefined>();
-      this.#atLoad.set(source, known);
-      this.#locals.set(source, new Set([...(this.#locals.get(source) ?? []), ...locals]));
+    for (const { id, outer, locals } of nested) {
+      const known = this.#atLoad.get(id) ?? new Map<string, Binding | undefined>();
+      this.#atLoad.set(id, known);
+      this.#locals.set(id, new Set([...(this.#locals.get(id) ?? []), ...locals]));
       for (const key of outer) {
         const [earlier, binding] = [known.get(key), byKey.get(key)];
         known.set(key, !known.has(key) || (earlier && binding && sameBinding(earlier, binding)) ? binding : undefined);

@@ -1,7 +1,7 @@
 import { createRequire } from "node:module";
 import type { AnyNode, Identifier, Program } from "acorn";
 import type { Scope, ScopeManager, Reference as Use } from "eslint-scope";
-import { type Digest, digestOf } from "../digest.ts";
+import { type Digest, digestBytes, digestOf } from "../digest.ts";
 import { canonicalText } from "./canonical.ts";
 import {
   type Import,
@@ -17,6 +17,9 @@ import { isFunction, literalText, parentsOf } from "./tree.ts";
 
 /** What the text of a function or a module says. */
 export interface Syntax {
+  /** The digest of the text as it stands. */
+  readonly id: Digest;
+  /** The digest of what it says. */
   readonly digest: Digest;
   /** In order of first use. */
   readonly references: readonly Reference[];
@@ -37,7 +40,8 @@ export interface Syntax {
 }
 
 export interface Nested {
-  readonly source: string;
+  /** The `id` that its own syntax has. */
+  readonly id: Digest;
   /** The keys of its references that reach past the outer function. */
   readonly outer: readonly string[];
   /** The variables that it takes from the outer function itself. */
@@ -45,7 +49,6 @@ export interface Nested {
 }
 
 const require = createRequire(import.meta.url);
-const analysed = new Map<string, Syntax | undefined>();
 
 /** `toString` gives an expression or a method, and an arrow may use what only a constructor can. */
 const FRAMES: readonly [before: string, after: string, unwrap: readonly (string | number)[]][] = [
@@ -75,38 +78,25 @@ function parse(text: string, sourceType: "script" | "module"): Program | undefin
   }
 }
 
-/** Analyses what a function's `toString` gave. Native code, and syntax newer than the parser, give nothing. */
-export function functionSyntax(source: string): Syntax | undefined {
-  if (!analysed.has(source)) analysed.set(source, isNative(source) ? undefined : analyseFunction(source));
-  return analysed.get(source);
-}
-
-export function sourceOf(fn: object): string {
-  return Function.prototype.toString.call(fn);
-}
-
-export function isNative(source: string): boolean {
-  return /^function [^(]*\(\) \{ \[native code\] \}$/.test(source);
-}
-
-function analyseFunction(source: string): Syntax | undefined {
+/** Gives nothing for syntax that is newer than the parser. */
+export function analyseFunction(source: string, id: Digest): Syntax | undefined {
   for (const [before, after, unwrap] of FRAMES) {
     // A private method is written `#name() {}`, which an object literal cannot hold.
     const text = `${before}${source.replace(/^((?:async|get|set)?[\s*]*)#/, "$1_")}\n${after}`;
     const program = parse(text, "script");
     if (!program) continue;
     const fn = unwrap.reduce<unknown>((node, key) => (node as Record<string, unknown>)[key], program.body[0]);
-    return analyse(text, program, fn as AnyNode);
+    return analyse(text, program, fn as AnyNode, id);
   }
   return undefined;
 }
 
 export function moduleSyntax(text: string): Syntax | undefined {
   const program = parse(text, "module") ?? parse(text, "script");
-  return program && analyse(text, program, program);
+  return program && analyse(text, program, program, digestBytes(text));
 }
 
-function analyse(text: string, program: Program, root: AnyNode): Syntax {
+function analyse(text: string, program: Program, root: AnyNode, id: Digest): Syntax {
   const { analyze } = require("eslint-scope") as typeof import("eslint-scope");
   const scopes = analyze(program as Parameters<typeof analyze>[0], {
     ecmaVersion: 2025,
@@ -128,6 +118,7 @@ function analyse(text: string, program: Program, root: AnyNode): Syntax {
   const first = "params" in fn ? fn.params[0] : undefined;
 
   return {
+    id,
     // Names are out of the text, so the order of first use is what ties each reference to its place.
     digest: digestOf("syntax", canonicalText(root, aliases)),
     references,
@@ -224,7 +215,7 @@ function nestedOf(
   const parent = parents.get(block);
   const { start, end } = parent?.type === "Property" && parent.method ? parent : block;
   return {
-    source: text.slice(start, end),
+    id: digestBytes(text.slice(start, end)),
     outer: scope.through.flatMap((use) => uses.get(identifierOf(use)) ?? []).map(({ key }) => key),
     locals: scope.through.filter((use) => use.resolved).map((use) => identifierOf(use).name),
   };

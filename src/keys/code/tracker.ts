@@ -3,6 +3,7 @@ import { type Digest, digestOf } from "../digest.ts";
 import { builtinName, indexBuiltins } from "./builtins.ts";
 import { CallbackWrites } from "./callback-writes.ts";
 import { type Description, type Fact, unseen } from "./facts.ts";
+import { functionSyntax, sourceOf } from "./function-syntax.ts";
 import { Functions } from "./functions.ts";
 import { slotsOf } from "./inspector.ts";
 import { isObject, Merkle, snapshot } from "./merkle.ts";
@@ -10,7 +11,6 @@ import { Modules } from "./modules.ts";
 import { describeObject } from "./objects.ts";
 import { Project } from "./project.ts";
 import { type Eyes, SharedState } from "./shared-state.ts";
-import { functionSyntax, sourceOf } from "./syntax.ts";
 import { Trace } from "./trace.ts";
 
 /** Works out the code identity of functions, and the identity of plain values, for one run. */
