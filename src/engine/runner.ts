@@ -54,7 +54,7 @@ export class Runner {
     const load = await this.#values.prepareAll(resultsOf(task.inputs));
     this.#warnIfOversized(task);
     // Deeper steps go first, so that one item is finished, and its values freed, before the next is begun.
-    const release = await this.#session.executor.reserve(settings, task.depth);
+    const release = await this.#session.executor.reserve(settings, { priority: task.depth, number: task.id });
     try {
       for (let number = 1; ; number++) {
         const found = this.#progress.isStopping ? undefined : await job.shortcut?.();

@@ -23,6 +23,12 @@ export interface Exit {
   readonly leftovers: "idle" | "unfinished" | undefined;
 }
 
+/** A step's place in line: a higher priority goes first, and among equals a lower number. */
+export interface Turn {
+  readonly priority: number;
+  readonly number: number;
+}
+
 /** Gives back the room that was reserved. */
 export type Release = () => void;
 
@@ -30,8 +36,8 @@ export type Release = () => void;
 export interface Executor {
   /** The most that one step can have. */
   readonly capacity: Needs;
-  /** Waits until there is room. A higher priority goes first. */
-  reserve(needs: Needs, priority: number): Promise<Release>;
+  /** Waits until there is room. */
+  reserve(needs: Needs, turn: Turn): Promise<Release>;
   /** Runs a process to its end. When `signal` fires, it and all its descendants are ended before this rejects. */
   run(launch: Launch, signal: AbortSignal): Promise<Exit>;
   /** Ends whatever is left of what it started. */

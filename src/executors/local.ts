@@ -4,7 +4,7 @@ import { once } from "node:events";
 import { closeSync, openSync } from "node:fs";
 import { availableParallelism, totalmem } from "node:os";
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Executor, Exit, Launch, Needs, Release } from "./executor.ts";
+import type { Executor, Exit, Launch, Needs, Release, Turn } from "./executor.ts";
 import { endFamily, type Family, MARK, mayWriteTo, membersOf } from "./process-tree.ts";
 import { Slots } from "./slots.ts";
 import { Watchdog } from "./watchdog.ts";
@@ -35,12 +35,12 @@ export class LocalExecutor implements Executor {
     this.#ownsProcess = ownsProcess;
   }
 
-  reserve(needs: Needs, priority: number): Promise<Release> {
+  reserve(needs: Needs, turn: Turn): Promise<Release> {
     if (this.#ownsProcess && !this.#watchdog) {
       this.#watchdog = new Watchdog(this.#mark);
       process.env[MARK] = this.#mark;
     }
-    return this.#slots.reserve(needs, priority);
+    return this.#slots.reserve(needs, turn);
   }
 
   async run(launch: Launch, signal: AbortSignal): Promise<Exit> {

@@ -1,10 +1,10 @@
-import type { Needs, Release } from "./executor.ts";
+import type { Needs, Release, Turn } from "./executor.ts";
 
-/** The steps that wait with the same needs and priority, first come first served. */
+/** The steps that wait with the same needs and priority, in the order of their numbers. */
 interface Queue {
   readonly needs: Needs;
   readonly priority: number;
-  readonly waiting: ((release: Release) => void)[];
+  readonly waiting: { readonly number: number; readonly grant: (release: Release) => void }[];
   next: number;
 }
 
@@ -22,13 +22,16 @@ export class Slots {
     this.#memory = capacity.memory;
   }
 
-  reserve(asked: Needs, priority: number): Promise<Release> {
+  reserve(asked: Needs, { priority, number }: Turn): Promise<Release> {
     const needs = exceeds(asked, this.capacity) ? this.capacity : asked;
     const id = `${needs.cpus} ${needs.memory} ${priority}`;
     const queue = this.#queues.get(id) ?? { needs, priority, waiting: [], next: 0 };
     this.#queues.set(id, queue);
     this.#dispatchSoon();
-    return new Promise((resolve) => queue.waiting.push(resolve));
+    // Look-ups end in any order, but nearly in this one.
+    const { waiting, next } = queue;
+    const at = waiting.findLastIndex((other, i) => i < next || other.number < number) + 1;
+    return new Promise((grant) => waiting.splice(at, 0, { number, grant }));
   }
 
   /** Waits a turn of the event loop, so that the consumers of a step that just ended can compete for its room. */
@@ -53,7 +56,7 @@ export class Slots {
     }
     if (!best) return false;
     const [id, queue] = best;
-    const grant = queue.waiting[queue.next++];
+    const grant = queue.waiting[queue.next++]?.grant;
     if (queue.next === queue.waiting.length) this.#queues.delete(id);
     this.#take(queue.needs, 1);
     grant?.(() => {
