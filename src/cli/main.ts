@@ -7,6 +7,7 @@ import { parseDuration } from "../text/units.ts";
 import type { GcFlags } from "./gc.ts";
 import { EXIT, exit, printError } from "./output.ts";
 import type { RunFlags } from "./run.ts";
+import type { ScriptFlags } from "./script.ts";
 import type { VerifyFlags } from "./verify.ts";
 import type { WhyFlags } from "./why.ts";
 
@@ -38,6 +39,11 @@ const storeOption = (): Option =>
 const paramOption = (): Option =>
   new Option("--param <name=value>", "set a param; may be repeated").argParser(assignment);
 
+const listOption = (): Option =>
+  new Option("-l, --list <file>", "the list files of a PipelineDog project, with commas; may be repeated").argParser(
+    collect,
+  );
+
 function examples(...lines: string[]): string {
   return `\nExamples:\n${lines.map((line) => `  ${line}`).join("\n")}`;
 }
@@ -62,6 +68,7 @@ program
   .addOption(storeOption())
   .option("--out <dir>", "where results are laid out (default: results, beside FILE)")
   .addOption(paramOption())
+  .addOption(listOption())
   .option("-j, --jobs <n>", "how many CPUs to use (default: all)", count)
   .option("-k, --keep-going", "after a failure, go on with what does not depend on it")
   .option("--force <step>", "compute a step even if it is cached; may be repeated", collect)
@@ -81,11 +88,25 @@ program
   .argument("<arguments...>", "FILE is pipeline.ts by default; STEP is a name, or a name with a [label]")
   .addOption(storeOption())
   .addOption(paramOption())
+  .addOption(listOption())
   .option("--json", "print the answer as one JSON object")
   .addHelpText("after", examples("headrace why top", "headrace why qc.ts 'align[a.fq]'"))
   .action(async (args: string[], flags: WhyFlags) => {
     status = await (await import("./why.ts")).whyVerb(args, flags);
   });
+
+program
+  .command("script")
+  .description("write the commands of a PipelineDog project as a bash script")
+  .argument("[project]", "the same as --project")
+  .option("-p, --project <file>", "the project's YAML file")
+  .addOption(listOption())
+  .option("-o, --output <file>", "where to write it; - is stdout", "pipeline_command.sh")
+  .addOption(paramOption())
+  .addHelpText("after", examples("headrace script -p align.yml -l reads.txt,mates.txt -o align.sh"))
+  .action(async (project: string | undefined, flags: ScriptFlags) =>
+    (await import("./script.ts")).scriptVerb(project, flags),
+  );
 
 program
   .command("verify")

@@ -7,7 +7,7 @@ export const EXIT = { done: 0, failed: 1, wrongCall: 2, interrupted: 130 } as co
 type Write = (text: string, done?: () => void) => boolean;
 
 /** The real streams, whatever a view puts in front of them for the steps' own output. */
-const writeOut: Write = process.stdout.write.bind(process.stdout);
+export const writeOut: Write = process.stdout.write.bind(process.stdout);
 export const writeErr: Write = process.stderr.write.bind(process.stderr);
 
 // A reader that has seen enough, such as `head`, is no reason to abandon a run.

@@ -1,22 +1,20 @@
 import { dirname, join, resolve } from "node:path";
 import { Brake } from "../engine/brake.ts";
 import type { RunEvent } from "../engine/events.ts";
-import { chooseTargets, findPipeline, loadPipeline, looksLikeFile } from "../load/pipeline.ts";
 import { type Execution, execute } from "../run/execute.ts";
 import { type Summary, stepsOf, summarise, titleOfNode } from "../run/summary.ts";
 import type { RunRecord } from "../store/run-record.ts";
 import { shortPath } from "../text/site.ts";
 import { listed } from "../text/suggest.ts";
 import { counted, formatDuration } from "../text/units.ts";
+import { fileAndNames, type PipelineFlags, programOf, storeAndTargets, targetsOf, unaliased } from "./arguments.ts";
 import { Interrupts } from "./interrupts.ts";
 import { answer, answerJson, EXIT, paint, printable, remark } from "./output.ts";
 import { View } from "./view.ts";
 import type { Errand } from "./watch/errand.ts";
 
-export interface RunFlags {
-  readonly store?: string;
+export interface RunFlags extends PipelineFlags {
   readonly out?: string;
-  readonly param?: Record<string, string>;
   readonly jobs?: number;
   readonly keepGoing?: boolean;
   readonly force?: string[];
@@ -26,23 +24,17 @@ export interface RunFlags {
   readonly json?: boolean;
 }
 
-/** Splits `[FILE] [NAME...]`. */
-export function fileAndNames(args: readonly string[]): [file: string, names: readonly string[]] {
-  const [first, ...rest] = args;
-  return first !== undefined && (first === "." || looksLikeFile(first))
-    ? [findPipeline(first), rest]
-    : [findPipeline(), args];
-}
-
 /** `errand` is set when this process does one run for a watcher. */
 export async function runVerb(args: readonly string[], flags: RunFlags, errand?: Errand): Promise<number> {
   const [file, names] = fileAndNames(args);
   if (flags.watch) return (await import("./watch/watch.ts")).watch(file, [file, ...names], flags);
 
   const view = new View();
-  const exported = await loadPipeline(file).finally(() => errand?.loaded(dirname(file)));
-  const targets = chooseTargets(exported, names, file);
-  const { store, param: params, jobs, keepGoing, force, only, dryRun } = flags;
+  const program = await programOf(file, flags).finally(() => errand?.loaded(file));
+  const [store, chosen] = storeAndTargets(file, names, program, flags);
+  const targets = targetsOf(program, chosen, file);
+  const { param: params, jobs, keepGoing, dryRun } = flags;
+  const [force, only] = [flags.force, flags.only].map((titles) => titles?.map((title) => unaliased(title, program)));
   const root = dirname(file);
   const out = resolve(flags.out ?? join(root, "results"));
   const brake = errand?.brake ?? new Brake();
@@ -59,7 +51,9 @@ export async function runVerb(args: readonly string[], flags: RunFlags, errand?:
   const options = { root, out, store, params, jobs, keepGoing, force, only };
   const controls = {
     file,
-    exported: Object.keys(exported),
+    exported: Object.keys(program.exported),
+    warnings: program.warnings,
+    script: program.script,
     dryRun,
     listener,
     brake,
@@ -72,7 +66,7 @@ export async function runVerb(args: readonly string[], flags: RunFlags, errand?:
   });
 
   const { record } = execution;
-  const summary = summarise(record, execution.store.url);
+  const summary = summarise(record, execution.store);
   const { crash } = interrupts;
   const isInterrupted = record.interrupted && !crash;
   if (flags.json) answerJson(crash ? { ...summary, failures: [...summary.failures, crash] } : summary);
@@ -99,7 +93,12 @@ function describePlan(record: RunRecord): string {
   ].join("\n");
 }
 
-function printClosing({ record, laidOut }: Execution, { counts }: Summary, out: string, isInterrupted: boolean): void {
+function printClosing(
+  { record, laidOut }: Execution,
+  { counts, portable }: Summary,
+  out: string,
+  isInterrupted: boolean,
+): void {
   const tops = [...laidOut.values()].flatMap((paths) => [...new Set(paths.map((path) => path.replace(/\/.*/s, "/")))]);
   if (tops.length > 0)
     remark(
@@ -110,6 +109,7 @@ function printClosing({ record, laidOut }: Execution, { counts }: Summary, out: 
         ),
       )}`,
     );
+  if (portable) remark(`portable script: ${portable}`);
   const numbers = Object.entries(counts).filter(([name, count]) => count > 0 || name === "ran" || name === "cached");
   const verdict = isInterrupted ? paint.yellow("interrupted") : record.ok ? paint.green("ok") : paint.red("failed");
   remark(

@@ -1,5 +1,4 @@
 import { dirname, join } from "node:path";
-import { loadPipeline } from "../load/pipeline.ts";
 import { execute } from "../run/execute.ts";
 import { unknownStep } from "../run/names.ts";
 import { stepsOf, summarise, titleOfNode } from "../run/summary.ts";
@@ -7,11 +6,13 @@ import type { StepRecord } from "../store/record.ts";
 import type { RunNode, RunRecord } from "../store/run-record.ts";
 import { UserError } from "../text/errors.ts";
 import { formatDuration } from "../text/units.ts";
+import { fileAndNames, type PipelineFlags, programOf, targetsOf, unaliased } from "./arguments.ts";
 import { answer, answerJson, EXIT } from "./output.ts";
-import { fileAndNames, type RunFlags } from "./run.ts";
 import { View } from "./view.ts";
 
-export type WhyFlags = Pick<RunFlags, "store" | "param" | "json">;
+export interface WhyFlags extends PipelineFlags {
+  readonly json?: boolean;
+}
 
 /** How many steps upstream of the one asked about are shown. */
 const MOST_CAUSES = 10;
@@ -21,17 +22,18 @@ export async function whyVerb(args: readonly string[], flags: WhyFlags): Promise
   if (name === undefined || extra.length > 0)
     throw new UserError("why needs one step", { hint: "Write: headrace why [FILE] STEP" });
   const view = new View();
+  const program = await programOf(file, flags);
   const root = dirname(file);
   const options = { root, out: join(root, "results"), store: flags.store, params: flags.param };
   const controls = { file, dryRun: true, unrecorded: true, listener: view.hear };
-  const { record, store } = await execute(await loadPipeline(file), options, controls);
+  const { record, store } = await execute(targetsOf(program, [], file), options, controls);
 
-  const steps = stepsNamed(record, name);
+  const steps = stepsNamed(record, unaliased(name, program));
   const status = record.ok ? EXIT.done : EXIT.failed;
   if (flags.json) {
     const chosen = new Set(steps.map(titleOfNode));
     const all = stepsOf(record).map(titleOfNode);
-    answerJson({ ok: record.ok, steps: summarise(record, store.url).steps.filter((_, i) => chosen.has(all[i] ?? "")) });
+    answerJson({ ok: record.ok, steps: summarise(record, store).steps.filter((_, i) => chosen.has(all[i] ?? "")) });
     return status;
   }
   for (const step of steps) {

@@ -1,6 +1,7 @@
 import { rmSync, writeFileSync } from "node:fs";
 import type { Logs, Yield } from "../executors/attempt.ts";
-import { digestBytes } from "../keys/digest.ts";
+import type { Outs } from "../executors/in-situ/outs.ts";
+import { digestBytes, digestOf } from "../keys/digest.ts";
 import { ScratchBytes } from "../store/bytes.ts";
 import { Lost, mapFinding, type StoredObject } from "../store/objects.ts";
 import type { Product } from "../store/product.ts";
@@ -8,15 +9,17 @@ import { objectsOf, type StepRecord, type StoredResult } from "../store/record.t
 import { type Latest, NO_RECORD } from "../store/records.ts";
 import { reviveResult, Shipment } from "../store/results.ts";
 import type { Outcome } from "../store/run-record.ts";
+import { outsOf } from "./in-situ.ts";
 import type { Progress } from "./progress.ts";
 import type { Reasons } from "./reasons.ts";
-import { Blocked, inheriting, type Result } from "./result.ts";
+import { Blocked, confirmAll, inheriting, type Result } from "./result.ts";
 import type { Runner, Timing } from "./runner.ts";
 import type { Session } from "./session.ts";
 import type { Keyed, Task } from "./step-key.ts";
 import { resultOf } from "./stored-result.ts";
 
 const MOST_RECOVERIES = 5;
+const UP_TO_DATE = "up to date";
 export const MISSING = "result missing from the store";
 
 /** Why a step is computed, which decides whose result counts when two runs race. */
@@ -66,8 +69,8 @@ export class Cache {
     return object && this.#producers.get(object.path)?.task;
   }
 
-  #mayRun({ spec, frame }: Task): boolean {
-    return this.#session.only.isEmpty || this.#session.only.has(spec.name, frame?.label);
+  #mayRun({ spec, label }: Task): boolean {
+    return this.#session.only.isEmpty || this.#session.only.has(spec.name, label);
   }
 
   async resolve(task: Task, keyed: Keyed): Promise<Result> {
@@ -78,23 +81,44 @@ export class Cache {
     let motive: Motive | undefined = latest.record ? undefined : "miss";
     if (!earlier && this.#mayRun(task)) {
       if (settings.cache === "refresh") motive = "refresh";
-      else if (force.has(name, task.frame?.label)) motive = "forced";
+      else if (force.has(name, task.label)) motive = "forced";
     }
 
     let found = latest as Found;
+    let reason = motive ? REASONS[motive] : UP_TO_DATE;
+    const outs = outsOf(task, this.#session);
+    if (outs && !motive) [motive, reason] = await this.#reinstate(outs, found);
+    reason ??= await this.#reasons.ofMiss(task, keyed, latest);
     if (motive) {
-      const reason = REASONS[motive] ?? (await this.#reasons.ofMiss(task, keyed, latest));
       found = await this.#compute({ task, keyed, seen: latest, motive, reason });
-    } else this.#report(task, found, earlier ?? { status: "cached", reason: "up to date" });
+      // Where another run's result won the race, that is the one to have in place.
+      if (outs && found.record.run !== this.#session.id) await outs.restore(await outs.compare(this.#productOf(found)));
+    } else this.#report(task, found, earlier ?? { status: "cached", reason });
     if (found.record.run !== this.#session.id) this.#session.marker.uses(keyed.key);
 
     const entry = { task, keyed, number: found.number, result: found.record.result };
     for (const { path } of objectsOf(found.record.result))
       if (!this.#producers.has(path)) this.#producers.set(path, entry);
-    return inheriting(
-      resultOf(task, reviveResult(found.record.result, store.objects, this.#session.views.place)),
-      keyed.lineage,
-    );
+    return inheriting(resultOf(task, this.#productOf(found)), keyed.lineage);
+  }
+
+  #productOf({ record }: Found): Product {
+    return reviveResult(record.result, this.#session.store.objects, this.#session.views.place);
+  }
+
+  /** Puts the outs of a command in situ back from the store, or says why it has to run after all. */
+  async #reinstate(outs: Outs, found: Found): Promise<[motive: Motive | undefined, reason: string]> {
+    const comparison = await outs.compare(this.#productOf(found));
+    if (comparison.altered !== undefined) return ["forced", `its out ${comparison.altered} was changed`];
+    if (comparison.wanting.length === 0) return [undefined, UP_TO_DATE];
+    try {
+      if (this.#session.dryRun) await confirmAll(comparison.wanting.map(([, handle]) => handle));
+      else await outs.restore(comparison);
+      return [undefined, `${this.#session.dryRun ? "will be " : ""}restored from the store`];
+    } catch (error) {
+      if (error instanceof Lost) return ["lost", MISSING];
+      throw error;
+    }
   }
 
   #report(task: Task, { number, record }: Found, outcome: Outcome): void {
@@ -159,11 +183,12 @@ export class Cache {
     const owns = (path: string): boolean => path.startsWith(`${scratch}/`) || path.startsWith(`${scratch}.`);
     const shipment = new Shipment(store.objects, name, owns);
     const result = await shipment.product(made.product as Product);
-    const latest = motive === "refresh" ? await store.records.since(keyed.key, seen) : seen;
+    const key = made.isDoubtful ? digestOf("doubtful", keyed.key, id) : keyed.key;
+    const latest = made.isDoubtful ? NO_RECORD : motive === "refresh" ? await store.records.since(key, seen) : seen;
     if (motive !== "forced" && latest.record && sameResult(latest.record, { result })) return latest as Found;
 
     const record: StepRecord = {
-      key: keyed.key,
+      key,
       name,
       result,
       logs: await shipLogs(made.logs, shipment, scratch),

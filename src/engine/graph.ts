@@ -62,10 +62,16 @@ export class Node<S extends Spec = Spec> {
     return "name" in spec ? spec.name : "path" in spec ? publicUrl(spec.path) : "key" in spec ? spec.key : undefined;
   }
 
+  get label(): string | undefined {
+    const spec: Spec = this.spec;
+    return this.frame?.label ?? (spec.kind === "command" ? spec.label : undefined);
+  }
+
   /** What a message calls it. */
   get title(): string {
     const { kind } = this.spec;
-    if (isTask(this.spec)) return titleOf(this.spec.name, this.frame?.label);
+    if (isTask(this.spec)) return titleOf(this.spec.name, this.label);
+    if (kind === "archive") return this.inputs[0]?.title ?? kind;
     return this.name === undefined ? kind : `${kind}(${JSON.stringify(this.name)})`;
   }
 
@@ -75,7 +81,7 @@ export class Node<S extends Spec = Spec> {
       id: this.id,
       kind: this.spec.kind,
       name: this.name,
-      label: this.frame?.label,
+      label: this.label,
       inputs: this.inputs.map((input) => input.id),
       builtBy: this.frame?.builder.id,
       cache: settings?.cache === "store" ? undefined : settings?.cache,

@@ -1,4 +1,5 @@
 import { redact } from "../executors/environment.ts";
+import { Survey } from "../executors/in-situ/survey.ts";
 import { nameOf } from "../keys/code/bindings.ts";
 import type { Trace } from "../keys/code/trace.ts";
 import { abridge, type Digest, digestOf } from "../keys/digest.ts";
@@ -45,7 +46,7 @@ export class Pantry {
     if (!keyed) return [...found.values()];
 
     if (keyed.upstream) add({ name: "upstream", state: abridge(keyed.upstream) });
-    const most = task.frame?.label === undefined ? MOST_ITEMS.alone : MOST_ITEMS.inFanOut;
+    const most = task.label === undefined ? MOST_ITEMS.alone : MOST_ITEMS.inFanOut;
     this.#inputsOf(task, most).forEach(add);
     for (const frame of framesOf(task)) {
       for (const { name, state } of this.#inputsOf(frame.builder, 0)) add({ name: `context ${name}`, state });
@@ -114,14 +115,21 @@ export class Pantry {
 
     for (const [node, name] of pending) {
       const { spec, result } = node;
-      if (!result) continue;
+      if (!result || spec.kind === "after") continue;
       const isDerived = result.kind === "lazy" && result.node === node && !result.stored && spec.kind !== "pick";
       const isOpen = pending.size + node.inputs.length < MOST_VISITED;
       if (isOpen && (isDerived || spec.kind === "all")) {
         ingredients.push(...this.#codeOf(node), ...(node.code && !isDerived ? this.#partsOf(node.code) : []));
         follow(node, name);
       } else if (isOpen && spec.kind === "flatMap" && node.built?.[0]) pending.set(node.built[0], name);
-      else if (spec.kind === "param" && result.kind === "known") {
+      else if (result.kind === "known" && result.value instanceof Survey) {
+        const items = Array.from(result.value.found, ([path, content]) => [path, abridge(content)] as const);
+        ingredients.push({
+          name: "input files",
+          state: abridge(result.identity.content),
+          ...(items.length <= MOST_ITEMS.alone && { items }),
+        });
+      } else if (spec.kind === "param" && result.kind === "known") {
         ingredients.push({ name: `param ${spec.name}`, state: this.#show(result.value, result.identity.content) });
       } else {
         const items = this.#itemsOf(node, result, most);

@@ -1,20 +1,23 @@
 import type { Trace } from "../keys/code/trace.ts";
+import { digestOf } from "../keys/digest.ts";
 import { plainIdentity } from "../keys/identity.ts";
 import { paramValue } from "../steps/param.ts";
 import { type ExpandSpec, isTask } from "../steps/spec.ts";
 import { type Step, specOf } from "../steps/step.ts";
 import { isHandle } from "../store/handles.ts";
 import { UserError } from "../text/errors.ts";
+import { archive } from "./archive.ts";
 import { blindSpotOf, leaksOf } from "./blind-spots.ts";
 import { Cache, MISSING } from "./cache.ts";
 import { asFile, type Deriver, derive, pick } from "./derived.ts";
 import { type Call, callBack, gather } from "./expand.ts";
 import { Graph, NO_NODES, type Node, resultsOf } from "./graph.ts";
+import { survey } from "./in-situ.ts";
 import { Pantry } from "./ingredients.ts";
 import { canRead, Needs } from "./needs.ts";
 import { Progress } from "./progress.ts";
 import { Reasons } from "./reasons.ts";
-import { Blocked, group, type HasBytes, knownHandle, type Result } from "./result.ts";
+import { Blocked, group, type HasBytes, type Known, knownHandle, type Result } from "./result.ts";
 import { Runner } from "./runner.ts";
 import { Scheduler, type Suspension, type Visitor } from "./scheduler.ts";
 import type { Session } from "./session.ts";
@@ -25,6 +28,14 @@ import { Tasks } from "./tasks.ts";
 import { Values } from "./values.ts";
 
 type Resolution = Result | readonly Node[];
+
+const NOTHING: Known = {
+  kind: "known",
+  identity: plainIdentity(digestOf("nothing")),
+  lineage: undefined,
+  value: undefined,
+  handles: [],
+};
 
 function isSuspension(resolution: Resolution): resolution is readonly Node[] {
   return Array.isArray(resolution);
@@ -127,7 +138,10 @@ export class Pass implements Visitor, Deriver {
     if (this.#session.brake.isOn || this.progress.superseded) throw new Blocked();
     if (node.built) this.#session.emit({ type: "built", id: node.id, built: node.built.map(({ id }) => id) });
     const awaited = node.built ?? node.inputs;
-    const lacking = awaited.filter((other) => !other.result);
+    // What is only waited for may be left out by a dry run or by `--only`. It must not have failed.
+    const isExcused = ({ blockedBy }: Node): boolean =>
+      node.is("after") && blockedBy !== undefined && blockedBy.outcome?.status !== "failed";
+    const lacking = awaited.filter((other) => !other.result && !isExcused(other));
     if (lacking.length > 0) {
       throw new Blocked(
         (lacking.find((other) => other.blockedBy?.outcome?.status === "failed") ?? lacking[0])?.blockedBy,
@@ -148,6 +162,12 @@ export class Pass implements Visitor, Deriver {
       case "dir":
       case "glob":
         return this.#sources.read(spec);
+      case "after":
+        return NOTHING;
+      case "archive":
+        return archive(node as Node<typeof spec>, source as Known, this.#session);
+      case "survey":
+        return survey(node as Node<typeof spec>, this.#session);
       case "sheet":
         return this.#withValue(source, true, async (file) => ({
           ...this.known(await readSheet(file, spec.schema)),

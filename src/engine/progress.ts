@@ -53,9 +53,10 @@ export class Progress {
     if (this.#session.brake.isOn) return new Blocked();
     const described = error instanceof StepFailure ? error.failure : describeThrown(error);
     const hide = <Text extends string | undefined>(text: Text): Text => (text && redact(text, this.secrets)) as Text;
+    const excerpt = isTask(node.spec) ? undefined : node.spec.site?.excerpt;
     const failure: Failure = {
       ...described,
-      message: hide(described.message),
+      message: hide(described.message) + (excerpt === undefined ? "" : `\n${excerpt}`),
       command: hide(described.command),
       log: hide(described.log),
       place: described.place ?? node.spec.site?.place,

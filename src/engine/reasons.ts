@@ -29,7 +29,7 @@ export class Reasons {
     const { history, store } = this.#session;
     if (latest.number > 0) return "its record in the store is damaged";
     const last = await history.lastKey(task.title, this.#occurrences.get(task) ?? 0);
-    if (!last) return task.frame?.label !== undefined && history.knows(task.spec.name) ? "new item" : "first run";
+    if (!last) return task.label !== undefined && history.knows(task.spec.name) ? "new item" : "first run";
     if (last === keyed.key) return "result missing from the store";
     const { record } = await store.records.latest(last);
     if (!record) return "it has changed, and its last record is gone from the store";

@@ -1,15 +1,16 @@
 import { posix } from "node:path";
 import type { SourceSpec } from "../steps/spec.ts";
 import type { Bytes } from "../store/bytes.ts";
+import { emptyAmong } from "../store/folder-walk.ts";
 import { DirHandle, FileHandle, type Handle } from "../store/handles.ts";
 import { mapFinding } from "../store/objects.ts";
 import { isInnerPath } from "../store/record.ts";
 import { publicUrl } from "../store/remote/http.ts";
 import { parseS3Url, S3Bucket, type S3Entry } from "../store/remote/s3-bucket.ts";
+import { splitGlob } from "../store/source-paths.ts";
 import { UserError } from "../text/errors.ts";
 import { byCodePoint } from "../text/order.ts";
 import type { Session } from "./session.ts";
-import { splitGlob } from "./source-paths.ts";
 
 const DOWNLOADS_AT_ONCE = 16;
 
@@ -81,11 +82,9 @@ async function readS3({ kind, path: url, allowEmpty }: SourceSpec, session: Sess
   );
   if (kind === "glob")
     return entries.map(({ path, bytes }) => new FileHandle(posix.basename(path), path, bytes, views.place));
-  const parents = new Set([...found.map(([path]) => path), ...folders].flatMap(ancestorsOf));
-  const empty = folders.filter((path) => isInnerPath(path) && !parents.has(path)).sort(byCodePoint);
+  const empty = emptyAmong(
+    folders,
+    found.map(([path]) => path),
+  );
   return new DirHandle(name, name, { entries, empty }, views.place);
-}
-
-function ancestorsOf(path: string): string[] {
-  return Array.from(path.matchAll(/\//g), ({ index }) => path.slice(0, index));
 }

@@ -5,6 +5,7 @@ import type { Marker } from "../store/marker.ts";
 import type { RemoteFiles } from "../store/remote/remote-files.ts";
 import type { Outcome } from "../store/run-record.ts";
 import type { Store } from "../store/store.ts";
+import type { Uploads } from "../store/uploads.ts";
 import type { Views } from "../store/views.ts";
 import type { Workspace } from "../store/workspace.ts";
 import type { Brake } from "./brake.ts";
@@ -30,6 +31,7 @@ export interface Session {
   readonly brake: Brake;
 
   readonly store: Store;
+  readonly uploads: Uploads;
   readonly marker: Marker;
   readonly history: History;
   readonly remoteFiles: RemoteFiles;

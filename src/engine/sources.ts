@@ -1,19 +1,18 @@
-import { type Stats, statSync } from "node:fs";
 import { basename, dirname, isAbsolute, join, relative, resolve } from "node:path";
-import type { Digest } from "../keys/digest.ts";
 import { groupIdentity } from "../keys/identity.ts";
 import type { SourceSpec } from "../steps/spec.ts";
-import { SourceBytes } from "../store/bytes.ts";
-import { statListed, walkFolder } from "../store/folder-walk.ts";
+import type { SourceBytes } from "../store/bytes.ts";
+import { statListed } from "../store/folder-walk.ts";
 import { DirHandle, FileHandle } from "../store/handles.ts";
+import { bytesOfFiles, contentsOfFolder, statOrNothing } from "../store/local-files.ts";
+import { expandPath, GLOB_SYNTAX, isWithin, matchGlob } from "../store/source-paths.ts";
 import { WORKSPACE_FOLDER } from "../store/workspace.ts";
-import { inPlainWords, isAbsent, UserError } from "../text/errors.ts";
+import { inPlainWords, UserError } from "../text/errors.ts";
 import { shortPath } from "../text/site.ts";
 import { nearestFile } from "../text/suggest.ts";
 import { readRemote } from "./remote-sources.ts";
 import { type Known, knownHandle } from "./result.ts";
 import type { Session } from "./session.ts";
-import { expandPath, GLOB_SYNTAX, isWithin, matchGlob } from "./source-paths.ts";
 
 function knownFiles(files: readonly FileHandle[]): Known {
   const identities = files.map((file) => file.identity);
@@ -24,15 +23,6 @@ function knownFiles(files: readonly FileHandle[]): Known {
     value: files,
     handles: files,
   };
-}
-
-function statOrNothing(path: string): Stats | undefined {
-  try {
-    return statSync(path, { throwIfNoEntry: false });
-  } catch (error) {
-    if (isAbsent(error)) return undefined;
-    throw error;
-  }
 }
 
 /** Looks at the files that a pipeline reads. Each source is looked at once in a run. */
@@ -77,15 +67,8 @@ export class Sources {
     return isWithin(path, this.#session.ownFolders);
   }
 
-  async #bytesOf(files: readonly (readonly [path: string, stats: Stats])[]): Promise<SourceBytes[]> {
-    const { digests } = this.#session.workspace;
-    const known = files.map(([path, stats]) => digests.known(path, stats) ?? digests.digestOf(path, stats));
-    const all = known.every((digest) => typeof digest === "string") ? known : await Promise.all(known);
-    return files.map(([path, stats], i) => new SourceBytes(path, stats, all[i] as Digest, digests));
-  }
-
   async #fileOrDir(kind: "file" | "dir", given: string): Promise<Known> {
-    const { root, views } = this.#session;
+    const { root, views, workspace } = this.#session;
     const path = resolve(root, given);
     const stats = statOrNothing(path);
     if (!stats) {
@@ -93,9 +76,11 @@ export class Sources {
       throw new UserError(`there is no ${kind === "dir" ? "folder" : "file"} ${shortPath(path)}`, {
         hint: near
           ? `Did you mean "${join(dirname(given), near)}"?`
-          : GLOB_SYNTAX.test(given)
-            ? "For a pattern, use glob()."
-            : `A relative path starts from ${root}.`,
+          : isAbsolute(given)
+            ? "Check the path."
+            : GLOB_SYNTAX.test(given)
+              ? "For a pattern, use glob()."
+              : `A relative path starts from ${root}.`,
       });
     }
     if (kind === "file" ? !stats.isFile() : !stats.isDirectory()) {
@@ -109,21 +94,19 @@ export class Sources {
 
     const relativePath = this.#relativePath(given, path, dirname(path));
     if (kind === "file") {
-      const [bytes] = await this.#bytesOf([[path, stats]]);
+      const [bytes] = await bytesOfFiles([[path, stats]], workspace.digests);
       return knownHandle(new FileHandle(basename(path), relativePath, bytes as SourceBytes, views.place));
     }
     const isSkipped = (inner: string): boolean =>
       basename(inner) === WORKSPACE_FOLDER || (!this.#isOwn(path) && this.#isOwn(inner));
-    const { files, empty } = walkFolder(path, isSkipped);
-    const bytes = await this.#bytesOf(files.map((file) => [`${path}/${file.path}`, file.stats]));
-    const entries = files.map((file, i) => ({ path: file.path, bytes: bytes[i] as SourceBytes }));
+    const contents = await contentsOfFolder(path, workspace.digests, isSkipped);
     // A name that comes from where the project happens to be would change with a move.
     const name = /^\.\.?$/.test(basename(relativePath)) ? "root" : basename(path);
-    return knownHandle(new DirHandle(name, relativePath, { entries, empty }, views.place));
+    return knownHandle(new DirHandle(name, relativePath, contents, views.place));
   }
 
   async #glob(pattern: string, allowEmpty: boolean): Promise<Known> {
-    const { root, views } = this.#session;
+    const { root, views, workspace } = this.#session;
     const { base, paths } = await matchGlob(pattern, root);
     const found = paths
       .filter((path) => this.#isOwn(base) || !this.#isOwn(path))
@@ -133,7 +116,7 @@ export class Sources {
         hint: `It was looked for in ${base}${statOrNothing(base) ? "" : ", which does not exist"}. If no match is fine, pass { allowEmpty: true }.`,
       });
     }
-    const all = await this.#bytesOf(found);
+    const all = await bytesOfFiles(found, workspace.digests);
     return knownFiles(
       all.map(
         (bytes) =>

@@ -24,7 +24,9 @@ export function keyOf(node: Task): Keyed {
   const upstream = mergeLineages([node.frame?.lineage, ...node.inputs.map((input) => input.result?.lineage)]);
   const lineage = version === undefined ? upstream : digestOf("version", spec.name, version, upstream ?? null);
   const body = spec.kind === "function" ? functionFields(node, spec) : commandFields(node, spec);
-  return { key: digestOf("step", KEY_FORMAT, spec.name, lineage ?? null, spec.kind, body), lineage, upstream };
+  // What a command in situ does is all in its text. The name of its step is only a label.
+  const name = spec.kind === "command" && spec.habitat?.footprint ? null : spec.name;
+  return { key: digestOf("step", KEY_FORMAT, name, lineage ?? null, spec.kind, body), lineage, upstream };
 }
 
 export function keyOfMap(node: Node<MapSpec>): Digest {
@@ -48,13 +50,18 @@ function commandFields(node: Node, spec: CommandSpec): Field {
     spec.outputs.map(({ key, path, isDir }) => [key ?? null, path, isDir]),
     spec.okCodes,
     resultsOf(node.inputs).map(({ identity }) => identity.content),
+    ...(spec.habitat ? [spec.habitat.repeat] : []),
   ];
 }
 
 /** What a command is given, apart from the content of its inputs. */
 export function argumentFields({ gaps, stdin, env }: CommandSpec): Field {
-  const field = (word: Word): Field =>
-    typeof word === "string" ? word : "input" in word ? word.input : word.list.map(field);
+  const field = (word: Word): Field => {
+    if (typeof word === "string") return word;
+    if ("list" in word) return word.list.map(field);
+    if ("output" in word) return [null, word.output];
+    return word.within === undefined ? word.input : [null, word.input, word.within];
+  };
   return [
     gaps.map((words) => words.map(field)),
     stdin === undefined ? null : field(stdin),

@@ -34,7 +34,7 @@ export class Tasks {
     const { force, only } = this.#session;
     const { name, settings } = task.spec;
     const keyed = keyOf(task);
-    const isNamed = force.has(name, task.frame?.label) || only.has(name, task.frame?.label);
+    const isNamed = force.has(name, task.label) || only.has(name, task.label);
     const id = settings.cache === "store" && !isNamed ? keyed.key : `${keyed.key} ${settings.cache} ${isNamed}`;
     const first = this.#first.get(id);
     if (first) return this.#checkedTwin(task, first);

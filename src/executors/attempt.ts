@@ -1,5 +1,5 @@
 import { closeSync, fstatSync, openSync, readSync } from "node:fs";
-import { dirname, relative } from "node:path";
+import { basename, dirname, relative } from "node:path";
 import type { Drafts, Product } from "../store/product.ts";
 import type { Failure } from "../store/run-record.ts";
 import type { Views } from "../store/views.ts";
@@ -37,6 +37,8 @@ export interface Yield {
   readonly logs: Logs;
   /** The product refers to files in the scratch folder. */
   readonly usesScratch: boolean;
+  /** It may not follow from the inputs in its key, so it serves this run and no other. */
+  readonly isDoubtful?: boolean;
 }
 
 /** A failure of the step's own code or command, which another attempt might not meet. */
@@ -66,14 +68,24 @@ export function endOf(log: Buffer): string | undefined {
   return text.split("\n").slice(-SHOWN_LOG.lines).join("\n") || undefined;
 }
 
-/** Throws unless all that has a handle was written. `isOwn` tells the step's files from Headrace's. */
-export function assertWritten(drafts: Drafts, scratch: string, isOwn: (name: string) => boolean = () => true): void {
+/**
+ * Throws unless all that has a handle was written. `isOwn` tells the step's files from Headrace's. There is no
+ * `scratch` if the step did not choose the paths itself.
+ */
+export function assertWritten(
+  drafts: Drafts,
+  scratch: string | undefined,
+  isOwn: (name: string) => boolean = () => true,
+): void {
   const missing = drafts.missing();
   if (!missing) return;
-  const path = relative(scratch, missing.path);
+  const path = scratch === undefined ? basename(missing.path) : relative(scratch, missing.path);
   if (missing.found) {
     throw new UserError(`its output ${path} is a ${missing.found}, but was declared as a ${missing.wanted}`, {
-      hint: 'A folder is declared with a slash, as in output: "index/", or with directory() in a function.',
+      hint:
+        scratch === undefined
+          ? "A folder is declared with type: dir, and a file without."
+          : 'A folder is declared with a slash, as in output: "index/", or with directory() in a function.',
     });
   }
   const made = namesIn(dirname(missing.path)).filter(isOwn);

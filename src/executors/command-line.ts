@@ -1,15 +1,17 @@
 import { INPUT_FOLDER } from "../steps/command.ts";
 import { isAsyncIterable } from "../steps/format.ts";
-import type { CommandSpec, Word } from "../steps/spec.ts";
-import { FileHandle, type Handle, isHandle } from "../store/handles.ts";
+import type { Output, Word } from "../steps/spec.ts";
+import { type DirHandle, FileHandle, type Handle, isHandle } from "../store/handles.ts";
+import type { Access } from "../store/stage.ts";
 import { kindOf, UserError } from "../text/errors.ts";
 import { fillScript, type Quoting } from "../text/shell-fill.ts";
 import { shellQuote } from "../text/shell-quote.ts";
+import { suggest } from "../text/suggest.ts";
 
-/** A file or folder to stage. It is `open` if it is there only as the siblings of a file. */
+/** A file or folder to stage. Files may be added to a folder that is there only as the siblings of a file. */
 interface Staged {
   readonly handle: Handle;
-  open: boolean;
+  readonly access: Access;
 }
 
 /** The handles in some values, each as the thing that is staged for it. */
@@ -45,20 +47,34 @@ export class CommandLine {
   readonly lists = new Map<string, string>();
   readonly #values: readonly unknown[];
   readonly #places: ReadonlyMap<string, string>;
+  readonly #outputs: readonly Output[];
+  readonly #prefix: string;
 
-  /** `values` has one for each of the command's inputs. */
-  constructor(values: readonly unknown[]) {
+  /** `values` has one for each of the command's inputs. `prefix` goes before each path in the scratch folder. */
+  constructor(values: readonly unknown[], outputs: readonly Output[], prefix: string) {
+    this.#outputs = outputs;
+    this.#prefix = prefix;
     this.#values = values;
     this.#places = placesOf(stagedIn(values));
   }
 
-  #pathOf(handle: Handle, open = false): string {
+  #pathOf(handle: Handle, access: Access = "read"): string {
     if (handle instanceof FileHandle && handle.siblings) {
-      return `${this.#pathOf(handle.siblings.dir, true)}/${handle.siblings.path}`;
+      return `${this.#pathOf(handle.siblings.dir, "add")}/${handle.siblings.path}`;
     }
     const path = this.#places.get(handle.identity.content) ?? "";
-    this.staged.set(path, { handle, open: open && (this.staged.get(path)?.open ?? true) });
-    return path;
+    const before = this.staged.get(path)?.access;
+    if (before !== "own" && !(before === "read" && access === "add")) this.staged.set(path, { handle, access });
+    return this.#prefix + path;
+  }
+
+  #pathWithin(folder: DirHandle, inner: string): string {
+    const { entries, empty } = folder.contents;
+    const paths = [...entries.map(({ path }) => path), ...empty];
+    if (inner === ".") return this.#pathOf(folder, "own");
+    if (paths.some((path) => path === inner || path.startsWith(`${inner}/`)))
+      return `${this.#pathOf(folder, "own")}/${inner}`;
+    throw new UserError(`the folder ${folder.name} has no file "${inner}"`, { hint: suggest(inner, paths) });
   }
 
   #textsOfValue(value: unknown): string[] {
@@ -76,7 +92,12 @@ export class CommandLine {
   texts(words: readonly Word[]): string[] {
     return words.flatMap((word) => {
       if (typeof word === "string") return this.#textsOfValue(word);
-      return "input" in word ? this.#textsOfValue(this.#values[word.input]) : [this.#list(word.list)];
+      if ("output" in word) return [this.#prefix + this.#outputs[word.output]?.path];
+      if ("list" in word) return [this.#list(word.list)];
+      const value = this.#values[word.input];
+      return word.within === undefined
+        ? this.#textsOfValue(value)
+        : [this.#pathWithin(value as DirHandle, word.within)];
     });
   }
 
@@ -147,7 +168,7 @@ function wholeNumber(text: string): string {
 const LONGEST_SHOWN = 2000;
 
 /** The command as a person would type it. */
-export function showCommand({ script }: CommandSpec, gaps: readonly (readonly string[])[]): string {
+export function showCommand(script: readonly string[] | undefined, gaps: readonly (readonly string[])[]): string {
   const words = gaps.map((texts) => texts.map(shellQuote).join(" "));
   const text = script ? script.map((piece, i) => piece + (words[i] ?? "")).join("") : words.join(" ");
   const indent = /\n([ \t]*)\S/.exec(text)?.[1] ?? "";

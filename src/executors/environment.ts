@@ -37,6 +37,11 @@ export function commandEnvironment(passEnv: readonly string[], cpus: number): Re
   return { ...FIXED, ...TIDY, HEADRACE_CPUS: String(cpus), ...Object.fromEntries(present([...LOCATORS, ...passEnv])) };
 }
 
+/** What a command of the small languages sees. */
+export function inheritedEnvironment(cpus: number): Record<string, string> {
+  return { ...TIDY, ...(process.env as Record<string, string>), HEADRACE_CPUS: String(cpus) };
+}
+
 /** Replaces the values of some variables by their names. `encoding` is how the text was read from bytes. */
 export function redact(text: string, variables: Iterable<string>, encoding: "utf8" | "latin1" = "utf8"): string {
   const secrets = present([...variables]).filter(([, value]) => value.length >= SHORTEST_SECRET);

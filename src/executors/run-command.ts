@@ -1,17 +1,14 @@
 import { existsSync, mkdirSync, renameSync, writeFileSync } from "node:fs";
-import { dirname } from "node:path";
-import { INPUT_FOLDER } from "../steps/command.ts";
 import type { CommandSpec } from "../steps/spec.ts";
-import { mapFinding } from "../store/objects.ts";
 import { Drafts, type Product } from "../store/product.ts";
-import { Stage } from "../store/stage.ts";
-import { wroteToInput } from "../store/views.ts";
 import { codeOf, messageOf, UserError } from "../text/errors.ts";
-import { shellQuote } from "../text/shell-quote.ts";
-import { type Attempt, assertWritten, endOf, type Logs, readLog, StepFailure, type Yield } from "./attempt.ts";
-import { bashScript, CommandLine, showCommand } from "./command-line.ts";
-import { commandEnvironment, redact } from "./environment.ts";
+import { type Attempt, endOf, type Logs, readLog, StepFailure, type Yield } from "./attempt.ts";
+import { redact } from "./environment.ts";
 import type { Executor, Exit, Launch } from "./executor.ts";
+import type { Ground } from "./ground.ts";
+import { SituGround } from "./in-situ/ground.ts";
+import type { Survey } from "./in-situ/survey.ts";
+import { ScratchGround } from "./scratch-ground.ts";
 
 /** Linux takes at most 128 KiB in one argument. A longer script goes through a file. */
 const LONGEST_INLINE_SCRIPT = 30_000;
@@ -20,69 +17,49 @@ const LONGEST_INLINE_SCRIPT = 30_000;
 const STREAM_PATHS = /\/dev\/(std(out|err)|fd\/[12])\b|\/proc\/self\/fd\/[12]\b/;
 const THROUGH_PIPES = "exec > >(cat) 2> >(cat >&2); ";
 
-/** One attempt at a command: stage its inputs, run it, check its inputs, and collect its outputs. */
+/** One attempt at a command: make its ground ready, run it, check its inputs, and collect its outputs. */
 export class CommandRun {
   readonly #spec: CommandSpec;
   readonly #attempt: Attempt;
   readonly #executor: Executor;
-  readonly #stage: Stage;
-  readonly #gaps: string[][];
-  readonly #line: CommandLine;
-  readonly #script: string | undefined;
+  readonly #ground: Ground;
   readonly #launch: Launch;
 
   constructor(spec: CommandSpec, values: readonly unknown[], attempt: Attempt, executor: Executor) {
     const { scratch } = attempt;
-    const line = new CommandLine(values);
     this.#spec = spec;
     this.#executor = executor;
     this.#attempt = attempt;
-    this.#stage = new Stage(scratch, attempt.workspace.digests);
-    this.#line = line;
-    this.#gaps = spec.gaps.map((words) => line.texts(words));
-    this.#script = spec.script && bashScript(spec.script, this.#gaps);
-    const stdin = spec.stdin === undefined ? undefined : `${scratch}/${line.stdin(spec.stdin)}`;
-    const own = spec.env.map(([name, words]) => [name, line.texts(words).join(" ")]);
-    const env = { ...commandEnvironment(spec.settings.passEnv, attempt.cpus), ...Object.fromEntries(own) };
-    this.#launch = {
-      argv: this.#argv(),
-      cwd: scratch,
-      env,
-      stdin,
-      stdout: `${scratch}.stdout`,
-      stderr: `${scratch}.stderr`,
-    };
+    this.#ground = spec.habitat?.footprint
+      ? new SituGround(spec, values[0] as Survey, attempt)
+      : new ScratchGround(spec, values, attempt);
+    const { cwd, env, stdin } = this.#ground.invocation;
+    this.#launch = { argv: this.#argv(), cwd, env, stdin, stdout: `${scratch}.stdout`, stderr: `${scratch}.stderr` };
   }
 
-  #argv(): string[] {
-    const words = this.#gaps.flat();
-    const prelude = STREAM_PATHS.test(this.#script ?? words.join(" ")) ? THROUGH_PIPES : "";
-    if (this.#script === undefined) return prelude ? ["bash", "-c", `${prelude}exec "$@"`, "bash", ...words] : words;
-    if (this.#script.length <= LONGEST_INLINE_SCRIPT) return ["bash", "-c", prelude + this.#script];
-    writeFileSync(`${this.#attempt.scratch}.sh`, prelude + this.#script);
+  #argv(): readonly string[] {
+    const { script, words } = this.#ground.invocation;
+    const prelude = STREAM_PATHS.test(script ?? words.join(" ")) ? THROUGH_PIPES : "";
+    if (script === undefined) return prelude ? ["bash", "-c", `${prelude}exec "$@"`, "bash", ...words] : words;
+    if (script.length <= LONGEST_INLINE_SCRIPT) return ["bash", "-c", prelude + script];
+    writeFileSync(`${this.#attempt.scratch}.sh`, prelude + script);
     return ["bash", `${this.#attempt.scratch}.sh`];
   }
 
-  async stage(): Promise<void> {
-    const { scratch } = this.#attempt;
-    mkdirSync(scratch);
-    for (const [path, text] of this.#line.lists) {
-      mkdirSync(dirname(`${scratch}/${path}`), { recursive: true });
-      writeFileSync(`${scratch}/${path}`, text);
-    }
-    await mapFinding([...this.#line.staged], ([path, { handle, open }]) => this.#stage.add(path, handle, open));
+  stage(): Promise<void> {
+    mkdirSync(this.#attempt.scratch);
+    return this.#ground.prepare();
   }
 
   async run(): Promise<Yield> {
-    const { signal, title } = this.#attempt;
     try {
-      const exit = await this.#executor.run(this.#launch, signal).catch((error: unknown) => ({ error }));
+      const exit = await this.#executor.run(this.#launch, this.#attempt.signal).catch((error: unknown) => ({ error }));
       // This comes first: a damaged input must be found however the command ended.
-      const changed = await this.#stage.changed(title);
-      if (changed !== undefined) throw wroteToInput(changed.slice(changed.indexOf("/") + 1));
+      await this.#ground.inspect();
       if ("error" in exit) throw this.#explainStart(exit.error);
       this.#checkExit(exit);
-      return { product: await this.#collect(), logs: this.#logs(), usesScratch: true };
+      const made = (await this.#ground.collect()) ?? { product: await this.#stdout() };
+      return { ...made, logs: this.#logs(), usesScratch: true };
     } catch (error) {
       throw this.#failure(error);
     }
@@ -90,11 +67,11 @@ export class CommandRun {
 
   /** Call this before the scratch folder is removed. */
   unstage(): void {
-    this.#stage.unlink();
+    this.#ground.leave();
   }
 
   #explainStart(error: unknown): unknown {
-    const program = this.#launch.argv[0];
+    const program = this.#launch.argv[0]?.replace(`${this.#attempt.scratch}/`, "");
     switch (codeOf(error)) {
       case "ENOENT":
         return new UserError(`there is no program "${program}"`, { hint: "Install it, or add its folder to PATH." });
@@ -120,17 +97,14 @@ export class CommandRun {
     });
   }
 
-  async #collect(): Promise<Product> {
-    const { scratch, views } = this.#attempt;
-    const drafts = new Drafts(views.place);
-    const parts = this.#spec.outputs.map(({ key, path, isDir }) => {
-      return [key, isDir ? drafts.dir(`${scratch}/${path}`) : drafts.file(`${scratch}/${path}`)] as const;
-    });
-    const [key, handle] = parts[0] ?? [undefined, drafts.file(this.#launch.stdout, "stdout")];
-    assertWritten(drafts, scratch, (name) => !name.startsWith(INPUT_FOLDER));
+  async #stdout(): Promise<Product> {
+    const drafts = new Drafts(this.#attempt.views.place);
+    const handle = drafts.file(this.#launch.stdout, "stdout");
     await drafts.seal();
-    if (key === undefined) return { kind: "handle", handle };
-    return { kind: "record", parts: parts.map(([name = "", part]) => [name, part]) };
+    // In the small languages nothing can take it as an input, so it is meant for the user.
+    const text = this.#spec.habitat ? this.#log(this.#launch.stdout).toString().trimEnd() : "";
+    if (text !== "" && !text.includes("\0")) for (const line of text.split("\n")) this.#attempt.log(line);
+    return { kind: "handle", handle };
   }
 
   #log(path: string): Buffer {
@@ -147,21 +121,14 @@ export class CommandRun {
   #failure(error: unknown): StepFailure {
     const stdout = this.#log(this.#launch.stdout);
     const log = endOf(this.#log(this.#launch.stderr)) ?? (stdout.includes(0) ? undefined : endOf(stdout));
-    const failure = { message: messageOf(error), command: showCommand(this.#spec, this.#gaps), log };
+    const failure = { message: messageOf(error), command: this.#ground.show(), log };
     return new StepFailure(failure, error);
   }
 
   /** Puts the script and the logs into the scratch folder, for someone who wants to look into a failure. */
   leaveEvidence(): void {
     const { scratch } = this.#attempt;
-    const { env, stdin } = this.#launch;
-    const names = ["LC_ALL", "TZ", "HEADRACE_CPUS", ...this.#spec.env.map(([name]) => name)];
-    const lines = [
-      `export ${names.map((name) => `${name}=${shellQuote(env[name] ?? "")}`).join(" ")}`,
-      `exec < ${shellQuote(stdin?.slice(scratch.length + 1) ?? "/dev/null")}`,
-      this.#script ?? this.#gaps.flat().map(shellQuote).join(" "),
-    ];
-    writeFileSync(`${scratch}/.command.sh`, `${lines.join("\n")}\n`);
+    writeFileSync(`${scratch}/.command.sh`, `${this.#ground.replay().join("\n")}\n`);
     for (const log of ["stdout", "stderr"]) {
       if (existsSync(`${scratch}.${log}`)) renameSync(`${scratch}.${log}`, `${scratch}/.${log}`);
     }

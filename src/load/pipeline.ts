@@ -11,7 +11,7 @@ import { transpile } from "../text/typescript.ts";
 import { installLoader, loadedFiles } from "./loader.ts";
 
 export const DEFAULT_FILE = "pipeline.ts";
-const EXTENSIONS = [".ts", ".mts", ".cts", ".js", ".mjs", ".cjs"];
+const EXTENSIONS = [".ts", ".mts", ".cts", ".js", ".mjs", ".cjs", ".pipe", ".yml", ".yaml"];
 
 /** The steps that a file exports, by name. */
 export type Exported = Record<string, Step<unknown>>;

@@ -11,12 +11,14 @@ import { redact } from "../executors/environment.ts";
 import { LocalExecutor } from "../executors/local.ts";
 import { Tracker } from "../keys/code/tracker.ts";
 import { digestOf } from "../keys/digest.ts";
+import type { Script } from "../languages/program.ts";
 import type { Step } from "../steps/step.ts";
 import { Marker } from "../store/marker.ts";
 import { RemoteFiles } from "../store/remote/remote-files.ts";
 import type { Pipeline, RunRecord } from "../store/run-record.ts";
 import { newRunId } from "../store/runs.ts";
 import { openStore, type Store } from "../store/store.ts";
+import { Uploads } from "../store/uploads.ts";
 import { Views } from "../store/views.ts";
 import { Workspace } from "../store/workspace.ts";
 import { messageOf, UserError } from "../text/errors.ts";
@@ -27,6 +29,7 @@ import { checkOptions, type RunOptions } from "./options.ts";
 import { pipelineAt, userName } from "./pipeline-id.ts";
 import { Recorder } from "./recorder.ts";
 import { ResultsFolder } from "./results-folder.ts";
+import { archiveScript } from "./scripts.ts";
 
 export type Targets = Readonly<Record<string, Step<unknown>>>;
 
@@ -37,6 +40,10 @@ export interface Controls {
   readonly file?: string | undefined;
   /** The names of all the pipeline's targets. The results of any other that it once had are removed. */
   readonly exported?: readonly string[] | undefined;
+  /** What reading the pipeline's file had to say. */
+  readonly warnings?: readonly string[] | undefined;
+  /** To be archived with the run. */
+  readonly script?: Script | undefined;
   /** Leave no run record. */
   readonly unrecorded?: boolean | undefined;
   readonly listener?: Listener | undefined;
@@ -81,7 +88,9 @@ export async function execute(targets: Targets, options: RunOptions, controls: C
   if (options.signal?.aborted) interrupt();
 
   let evaluation: Evaluation | undefined;
+  let scripts: RunRecord["scripts"];
   try {
+    for (const warning of controls.warnings ?? []) warn(warning);
     evaluation = await evaluate(session, {
       targets,
       deliver,
@@ -91,6 +100,8 @@ export async function execute(targets: Targets, options: RunOptions, controls: C
         controls.onCode?.(nodes.flatMap((node) => [...(node.code?.files() ?? []), ...(node.format?.files() ?? [])]));
       },
     });
+    if (controls.script && !session.dryRun && !brake.isOn)
+      scripts = await archiveScript(controls.script, session, evaluation, recorder);
     if (controls.exported && !evaluation.failure && !brake.isOn) await folder?.keepOnly(controls.exported);
   } finally {
     options.signal?.removeEventListener("abort", interrupt);
@@ -111,7 +122,7 @@ export async function execute(targets: Targets, options: RunOptions, controls: C
     values.delete(name);
     if (out && folder?.has(name) && !brake.isOn) warn(`${shortPath(join(out, name))} is from an earlier run`);
   }
-  const record = recordOf(session, pipeline, evaluation, recorder);
+  const record = { ...recordOf(session, pipeline, evaluation, recorder), scripts };
   if (!controls.unrecorded) {
     await session.store.runs
       .write(record)
@@ -177,6 +188,7 @@ async function openSession(
     only: new Selection(options.only),
     brake: controls.brake ?? new Brake(),
     store,
+    uploads: new Uploads(store, workspace),
     marker: new Marker(store.backend, id),
     remoteFiles: new RemoteFiles(workspace, store.backend),
     history: new History(store.runs, pipeline),

@@ -9,6 +9,7 @@ export class Recorder {
   hear(event: RunEvent): void {
     if (event.type === "node") this.#nodes[event.node.id] = Object.assign({}, event.node);
     else if (event.type === "built") this.#amend(event.id, { built: event.built });
+    else if (event.type === "found") this.#amend(event.id, { upload: event.upload, files: event.files });
     else if (event.type === "outcome") this.#amend(event.id, event.outcome);
     else if (event.type === "warning") this.warnings.push(event.message);
     else if (event.type === "restart") this.#nodes = [];

@@ -40,7 +40,7 @@ async function start(
   checkTargets(targets);
   const onWarning = options.onWarning ?? ((message: string): void => process.emitWarning(message, "HeadraceWarning"));
   const { record, store, values, cause } = await execute(targets, { ...options, onWarning }, { dryRun });
-  const result = { ...summarise(record, store.url), values };
+  const result = { ...summarise(record, store), values };
   if (!result.ok) throw new RunError(result, cause ?? options.signal?.reason);
   return result;
 }

@@ -1,4 +1,5 @@
 import { type Failure, isStep, type RunNode, type RunRecord, type Status, titleOf } from "../store/run-record.ts";
+import type { Store } from "../store/store.ts";
 
 /** What became of one function or command step. */
 export interface StepSummary {
@@ -25,6 +26,8 @@ export interface Summary {
   readonly run: string;
   /** The URL of the run's HTML page, if it has one. */
   readonly report: string | null;
+  /** For a PipeScript, the URL of the script that repeats this run anywhere. */
+  readonly portable?: string;
   readonly counts: { readonly ran: number; readonly cached: number; readonly failed: number; readonly skipped: number };
   readonly steps: readonly StepSummary[];
   readonly failures: readonly FailureSummary[];
@@ -33,6 +36,7 @@ export interface Summary {
 
 export function titleOfNode(node: RunNode): string {
   if (isStep(node)) return titleOf(node.name ?? "", node.label);
+  if (node.kind === "archive" || node.kind === "survey") return "an input";
   return node.name === undefined ? node.kind : `${node.kind}(${JSON.stringify(node.name)})`;
 }
 
@@ -44,10 +48,10 @@ export function stepsOf({ nodes }: RunRecord): RunNode[] {
   });
 }
 
-export function summarise(run: RunRecord, storeUrl: string): Summary {
+export function summarise(run: RunRecord, store: Store): Summary {
   const steps = stepsOf(run).map(
     ({ name = "", label = null, status = "skipped", key = null, reason = "", outputs = [] }): StepSummary => {
-      return { name, label, status, key, reason, outputs: outputs.map((path) => storeUrl + path) };
+      return { name, label, status, key, reason, outputs: outputs.map((path) => store.urlOf(path)) };
     },
   );
   const count = (status: Status): number => steps.reduce((sum, step) => sum + Number(step.status === status), 0);
@@ -61,6 +65,7 @@ export function summarise(run: RunRecord, storeUrl: string): Summary {
     ok: run.ok,
     run: run.id,
     report: null,
+    ...(run.scripts?.portable !== undefined && { portable: store.urlOf(run.scripts.portable) }),
     counts: { ran: count("ran"), cached: count("cached"), failed: count("failed"), skipped: count("skipped") },
     steps,
     failures: [...failures.values()],

@@ -47,7 +47,7 @@ export interface Settings {
   readonly description: string | undefined;
 }
 
-const DEFAULTS: Settings = {
+export const DEFAULTS: Settings = {
   cache: "store",
   version: undefined,
   trackCode: true,

@@ -2,6 +2,7 @@ import type { StandardSchemaV1 } from "@standard-schema/spec";
 import type { Site } from "../text/site.ts";
 import type { AnyFormat } from "./format.ts";
 import type { Context } from "./function.ts";
+import type { Footprint, Habitat } from "./habitat.ts";
 import type { Settings } from "./settings.ts";
 import type { Step } from "./step.ts";
 
@@ -17,7 +18,10 @@ export type Spec =
   | MapSpec
   | ExpandSpec
   | PickSpec
-  | AsFileSpec;
+  | AsFileSpec
+  | AfterSpec
+  | ArchiveSpec
+  | SurveySpec;
 
 /** A step that has a name and a key, and that does the pipeline's work. */
 export type TaskSpec = FunctionSpec | CommandSpec;
@@ -37,8 +41,15 @@ export interface FunctionSpec extends Base {
   readonly format: AnyFormat | undefined;
 }
 
-/** A piece of a command line: text, the value of one of the command's inputs, or a file that lists some words. */
-export type Word = string | { readonly input: number } | { readonly list: readonly Word[] };
+/** A piece of a command line. */
+export type Word =
+  | string
+  /** The value of an input. With `within`, that path in a copy of the folder, which the command may change. */
+  | { readonly input: number; readonly within?: string }
+  /** The path of an output. */
+  | { readonly output: number }
+  /** A file that lists some words. */
+  | { readonly list: readonly Word[] };
 
 export interface Output {
   /** Its key in the result. A command with one unnamed output has none. */
@@ -61,6 +72,10 @@ export interface CommandSpec extends Base {
   /** With none, the result is stdout. */
   readonly outputs: readonly Output[];
   readonly okCodes: readonly number[];
+  /** Without one, it runs in a scratch folder with an environment of its own. */
+  readonly habitat?: Habitat;
+  /** For a command of a fan-out that no callback built. */
+  readonly label?: string | undefined;
 }
 
 export interface SourceSpec extends Base {
@@ -109,6 +124,27 @@ export interface PickSpec extends Base {
 
 export interface AsFileSpec extends Base {
   readonly kind: "asFile";
+}
+
+/** Waits for its inputs, and gives nothing. So it orders steps, and leaves their keys alone. */
+export interface AfterSpec extends Base {
+  readonly kind: "after";
+}
+
+/** A source, once a copy of it is in the store's `uploads/`. */
+export interface ArchiveSpec extends Base {
+  readonly kind: "archive";
+  /** A source that is a file is then a zip of the folder. */
+  readonly isDir: boolean;
+  /** These replace the source's own. */
+  readonly rename: string | undefined;
+  readonly executable: boolean | undefined;
+}
+
+/** The content of the files that a command in situ reads, once its inputs, which may write them, are done. */
+export interface SurveySpec extends Base {
+  readonly kind: "survey";
+  readonly footprint: Footprint;
 }
 
 export function isTask(spec: Spec): spec is TaskSpec {

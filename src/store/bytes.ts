@@ -23,6 +23,12 @@ export function isExecutable(stats: Stats): boolean {
   return (stats.mode & 0o100) !== 0;
 }
 
+export function withRunBit(bytes: Bytes, executable: boolean): Bytes {
+  if (bytes.executable === executable) return bytes;
+  const { digest, size } = bytes;
+  return { digest, size, executable, locate: () => bytes.locate(), confirm: () => bytes.confirm() };
+}
+
 /** A user's file, as it was when the run first looked at it. */
 export class SourceBytes implements Bytes {
   readonly path: string;

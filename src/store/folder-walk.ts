@@ -2,6 +2,7 @@ import { readdirSync, type Stats, statSync } from "node:fs";
 import { UserError } from "../text/errors.ts";
 import { byCodePoint } from "../text/order.ts";
 import { shortPath } from "../text/site.ts";
+import { isInnerPath } from "./record.ts";
 
 export interface FolderContents {
   /** Sorted by path. */
@@ -44,4 +45,14 @@ export function walkFolder(root: string, isSkipped?: (path: string) => boolean):
   };
   visit("", [statSync(root)]);
   return { files: files.sort((a, b) => byCodePoint(a.path, b.path)), empty: empty.sort(byCodePoint) };
+}
+
+export function ancestorsOf(path: string): string[] {
+  return Array.from(path.matchAll(/\//g), ({ index }) => path.slice(0, index));
+}
+
+/** Those of a listing's folders that hold nothing, in order. */
+export function emptyAmong(folders: readonly string[], files: readonly string[]): string[] {
+  const parents = new Set([...files, ...folders].flatMap(ancestorsOf));
+  return [...new Set(folders)].filter((path) => isInnerPath(path) && !parents.has(path)).sort(byCodePoint);
 }

@@ -1,6 +1,6 @@
-import { type Digest, isDigest } from "../keys/digest.ts";
+import type { Digest } from "../keys/digest.ts";
 import { type BackendEntry, listAll, readAll } from "./backend.ts";
-import { mapFinding, type StoredObject } from "./objects.ts";
+import { digestInName, mapFinding, type StoredObject } from "./objects.ts";
 import { objectsOf } from "./record.ts";
 import { parseRecordPath } from "./records.ts";
 import type { Store } from "./store.ts";
@@ -38,10 +38,13 @@ export async function listRecords({ backend, records }: Store): Promise<RecordEn
   return read.flat();
 }
 
-/** The objects of a store. A file in `data/` that has no digest in its name is not Headrace's, and is left alone. */
-export async function listObjects({ backend }: Store): Promise<(StoredObject & { readonly entry: BackendEntry })[]> {
-  return (await listAll(backend, "data/")).flatMap((entry) => {
-    const digest = entry.path.split(".").findLast(isDigest);
+/** The objects of a store. A file that has no digest in its name is not Headrace's, and is left alone. */
+export async function listObjects(
+  { backend }: Store,
+  folder = "data/",
+): Promise<(StoredObject & { readonly entry: BackendEntry })[]> {
+  return (await listAll(backend, folder)).flatMap((entry) => {
+    const digest = digestInName(entry.path);
     return digest ? [{ path: entry.path, digest, size: entry.size, entry }] : [];
   });
 }

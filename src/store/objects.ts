@@ -67,10 +67,18 @@ export async function mapFinding<Item, T>(
   return values;
 }
 
-/** `data/<name>.<digest><suffix>`, where the suffix is that of `fileName`, with one more before `.gz` and the like. */
-export function objectPath(name: string, digest: Digest, fileName: string): string {
-  const suffix = /(\.\w{1,10}(?=\.(gz|bz2|xz|zst)$))?\.\w{1,10}$/.exec(fileName)?.[0] ?? "";
-  return `data/${safeName(name)}.${digest}${suffix}`;
+/** A file's extension, with one more before `.gz` and the like. */
+export function suffixOf(fileName: string): string {
+  return /(\.\w{1,10}(?=\.(gz|bz2|xz|zst)$))?\.\w{1,10}$/.exec(fileName)?.[0] ?? "";
+}
+
+export function objectName(name: string, digest: Digest, suffix: string): string {
+  return `${safeName(name)}.${digest}${suffix.replace(/[^\w.-]+/g, "_").slice(-80)}`;
+}
+
+/** The digest in the last part of a path that {@link objectName} made. */
+export function digestInName(path: string): Digest | undefined {
+  return /.*\.([0-9a-f]{64})[^/]*$/.exec(path)?.[1] as Digest | undefined;
 }
 
 /** The bytes of results, as local files that have been checked against their digests. */

@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { codeOf } from "../text/errors.ts";
-import type { Backend, BackendEntry } from "./backend.ts";
+import { type Backend, type BackendEntry, exists } from "./backend.ts";
 import type { DiskBackend } from "./backends/disk.ts";
 import type { Objects, StoredObject, Upload } from "./objects.ts";
 
@@ -75,6 +75,15 @@ export class Overlay implements Backend, Objects {
   async *#listBoth(prefix: string): AsyncGenerator<BackendEntry> {
     yield* this.#local.backend.list(prefix);
     yield* this.#shared.backend.list(prefix);
+  }
+
+  has(path: string): Promise<boolean> {
+    return exists(this.#holder(path).backend, path);
+  }
+
+  /** The file of something that the shared store would not take. */
+  unshared(path: string): string | undefined {
+    return this.#holder(path) === this.#local ? this.#local.backend.fileOf(path) : undefined;
   }
 
   delete(path: string): Promise<void> {

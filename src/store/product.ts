@@ -10,7 +10,12 @@ import { type DirContents, DirHandle, FileHandle, type Handle, type Placer } fro
 export type Product =
   | { readonly kind: "handle"; readonly handle: Handle }
   /** The outputs of a command that has several. */
-  | { readonly kind: "record"; readonly parts: readonly (readonly [key: string, handle: Handle])[] }
+  | {
+      readonly kind: "record";
+      readonly parts: readonly (readonly [key: string, handle: Handle])[];
+      /** Each part is stored under its key, which its name starts with, and not under the step's name. */
+      readonly namesObjects?: boolean;
+    }
   | {
       readonly kind: "value";
       readonly value: EncodedValue;

@@ -1,7 +1,7 @@
 import { limiter } from "../text/limiter.ts";
 import { type Bytes, ScratchBytes, StoredBytes } from "./bytes.ts";
 import { DirHandle, FileHandle, type Handle, type Placer } from "./handles.ts";
-import { type Objects, objectPath, type StoredObject } from "./objects.ts";
+import { type Objects, objectName, type StoredObject, suffixOf } from "./objects.ts";
 import type { Product } from "./product.ts";
 import type { StoredDir, StoredHandle, StoredResult } from "./record.ts";
 
@@ -21,16 +21,16 @@ export class Shipment {
     this.#owns = owns;
   }
 
-  bytes(bytes: Bytes, fileName: string): Promise<StoredObject> {
-    const shipped = this.#shipped.get(bytes) ?? whenFree(() => this.#ship(bytes, fileName));
+  bytes(bytes: Bytes, suffix: string, name = this.#name): Promise<StoredObject> {
+    const shipped = this.#shipped.get(bytes) ?? whenFree(() => this.#ship(bytes, name, suffix));
     this.#shipped.set(bytes, shipped);
     return shipped;
   }
 
-  async #ship(bytes: Bytes, fileName: string): Promise<StoredObject> {
+  async #ship(bytes: Bytes, name: string, suffix: string): Promise<StoredObject> {
     if (bytes.object) return bytes.object;
     const { digest, size, executable } = bytes;
-    const object = { path: objectPath(this.#name, digest, fileName), digest, size };
+    const object = { path: `data/${objectName(name, digest, suffix)}`, digest, size };
     const expendable = bytes instanceof ScratchBytes && this.#owns(bytes.path);
     await this.#objects.put(object, { file: await bytes.locate(), executable, expendable });
     // Someone else's file may have changed while it was copied.
@@ -38,29 +38,40 @@ export class Shipment {
     return object;
   }
 
-  async #dir({ name, relativePath, contents }: DirHandle): Promise<StoredDir> {
+  async #dir({ name, relativePath, contents }: DirHandle, id?: string): Promise<StoredDir> {
     const files = contents.entries.map(async ({ path, bytes }) => {
-      return { path, executable: bytes.executable, object: await this.bytes(bytes, path) };
+      return { path, executable: bytes.executable, object: await this.bytes(bytes, suffixOf(path), id) };
     });
     return { kind: "dir", name, relativePath, files: await Promise.all(files), empty: contents.empty };
   }
 
-  async #handle(handle: Handle): Promise<StoredHandle> {
-    if (handle instanceof DirHandle) return this.#dir(handle);
+  /** An `id` starts the handle's name, and takes the place of the step's name. */
+  async #handle(handle: Handle, id?: string): Promise<StoredHandle> {
+    if (handle instanceof DirHandle) return this.#dir(handle, id);
     const { name, relativePath, bytes, siblings } = handle;
     if (siblings) return { kind: "member", dir: await this.#dir(siblings.dir), path: siblings.path };
-    return { kind: "file", name, relativePath, executable: bytes.executable, object: await this.bytes(bytes, name) };
+    const object = await this.bytes(bytes, id === undefined ? suffixOf(name) : name.slice(id.length), id);
+    return { kind: "file", name, relativePath, executable: bytes.executable, object };
   }
 
   async product(product: Product): Promise<StoredResult> {
     if (product.kind === "handle") return this.#handle(product.handle);
     if (product.kind === "record") {
-      const parts = product.parts.map(async ([key, handle]) => [key, await this.#handle(handle)] as const);
+      const parts = product.parts.map(
+        async ([key, handle]) => [key, await this.#handle(handle, product.namesObjects ? key : undefined)] as const,
+      );
       return { kind: "record", parts: await Promise.all(parts) };
     }
     const { bytes, suffix, stream } = product.value;
     const handles = await Promise.all(product.value.handles.map((handle) => this.#handle(handle)));
-    return { kind: "value", object: await this.bytes(bytes, suffix), suffix, stream, handles, parts: product.parts };
+    return {
+      kind: "value",
+      object: await this.bytes(bytes, suffixOf(suffix)),
+      suffix,
+      stream,
+      handles,
+      parts: product.parts,
+    };
   }
 }
 

@@ -49,6 +49,10 @@ export interface Outcome {
 export interface RunNode extends NodeInfo, Partial<Outcome> {
   /** For an `each` or `flatMap`, what its callback returned. For a step, an earlier one with the same key. */
   readonly built?: readonly number[];
+  /** For an archived source, the path of its copy in the store. */
+  readonly upload?: string | undefined;
+  /** For a glob or a survey, the files that it found, as absolute paths or URLs. */
+  readonly files?: readonly string[] | undefined;
 }
 
 export interface Pipeline {
@@ -79,6 +83,8 @@ export interface RunRecord {
   /** The objects that the same run needs again even if every step is cached: results, and what shapes the graph. */
   readonly needed: readonly string[];
   readonly warnings: readonly string[];
+  /** For a PipeScript, the paths in the store of the script and, if all its inputs were found, of its portable form. */
+  readonly scripts?: { readonly original: string; readonly portable: string | undefined } | undefined;
 }
 
 export function isStep({ kind }: NodeInfo): boolean {

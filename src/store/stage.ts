@@ -11,6 +11,9 @@ import { backdate, mapFinding } from "./objects.ts";
 /** How many bytes of small files one stage copies before it links those too. */
 const COPY_BUDGET = 64 << 20;
 
+/** What a step may do to a folder that it is given: nothing, add files to it, or anything, since it has a copy. */
+export type Access = "read" | "add" | "own";
+
 interface Placed {
   readonly path: string;
   readonly bytes: Bytes;
@@ -40,13 +43,13 @@ export class Stage {
     this.#digests = digests;
   }
 
-  /** Puts a file or folder at `path` below the root. With `open`, new files may be made in the folder. */
-  async add(path: string, handle: Handle, open = false): Promise<void> {
-    if (handle instanceof FileHandle) return this.#place(path, handle.bytes);
+  /** Puts a file or folder at `path` below the root. */
+  async add(path: string, handle: Handle, access: Access = "read"): Promise<void> {
+    if (handle instanceof FileHandle) return this.#place(path, handle.bytes, access);
     const { contents } = handle;
-    if (!open) this.#closed.push([path, contents]);
+    if (access === "read") this.#closed.push([path, contents]);
     for (const folder of ["", ...contents.empty]) this.#makeFolder(`${this.#root}/${path}/${folder}`);
-    await mapFinding(contents.entries, (entry) => this.#place(`${path}/${entry.path}`, entry.bytes));
+    await mapFinding(contents.entries, (entry) => this.#place(`${path}/${entry.path}`, entry.bytes, access));
   }
 
   #makeFolder(folder: string): void {
@@ -54,12 +57,13 @@ export class Stage {
     this.#folders.add(folder);
   }
 
-  async #place(path: string, bytes: Bytes): Promise<void> {
+  async #place(path: string, bytes: Bytes, access: Access): Promise<void> {
     const target = `${this.#root}/${path}`;
     const original = await bytes.locate();
     this.#makeFolder(dirname(target));
     try {
-      const linked = !(await this.#copy(original, target, bytes));
+      const linked = !(await this.#copy(original, target, bytes, access));
+      if (access === "own") return;
       if (linked) this.#link(original, target);
       this.#placed.push({ path, bytes, stats: fs.statSync(target), original: linked ? original : undefined });
     } finally {
@@ -68,14 +72,14 @@ export class Stage {
     }
   }
 
-  async #copy(original: string, target: string, { size, executable }: Bytes): Promise<boolean> {
+  async #copy(original: string, target: string, { size, executable }: Bytes, access: Access): Promise<boolean> {
     const mode = executable ? 0o755 : 0o644;
     if (size <= Math.min(SMALL_FILE, this.#budget)) {
       this.#budget -= size;
       fs.writeFileSync(target, fs.readFileSync(original), { mode });
     } else {
       // A link would have the wrong run bit if the same bytes were first stored with the other.
-      const canLink = isExecutable(fs.statSync(original)) === executable;
+      const canLink = access !== "own" && isExecutable(fs.statSync(original)) === executable;
       const { COPYFILE_FICLONE, COPYFILE_FICLONE_FORCE } = fs.constants;
       try {
         await fs.promises.copyFile(original, target, canLink ? COPYFILE_FICLONE_FORCE : COPYFILE_FICLONE);

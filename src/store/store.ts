@@ -26,6 +26,8 @@ export interface Store {
   readonly objects: Objects;
   readonly records: Records;
   readonly runs: Runs;
+  /** Where a path really is, which for a store that may only be read can be on this machine. */
+  urlOf(path: string): string;
 }
 
 export interface StoreOptions {
@@ -95,6 +97,10 @@ export async function openStore(options: StoreOptions, topic: string): Promise<S
     objects: overlay,
     records: new Records(overlay, warn, bundles),
     runs: new Runs(overlay),
+    urlOf(path) {
+      const file = overlay.unshared(path);
+      return file === undefined ? url + path : pathToFileURL(file).href;
+    },
   };
 }
 
@@ -103,7 +109,12 @@ export async function openExistingStore(options: StoreOptions): Promise<Store> {
   const place = await placeOf(options);
   const name = place.folder ?? place.url;
   if (await hasFormat(place.backend, name)) {
-    return { ...place, records: new Records(place.backend, options.warn), runs: new Runs(place.backend) };
+    return {
+      ...place,
+      records: new Records(place.backend, options.warn),
+      runs: new Runs(place.backend),
+      urlOf: (path) => place.url + path,
+    };
   }
   const isFolder = place.folder !== undefined && existsSync(place.folder);
   throw new UserError(isFolder ? `${name} is not a store` : `there is no store at ${name}`, {

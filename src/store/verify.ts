@@ -23,7 +23,7 @@ export interface Verification {
 export async function verify(store: Store): Promise<Verification> {
   // Records come first. An object is written before its record, so a run that is under way makes none look missing.
   const records = await listRecords(store);
-  const objects = await listObjects(store);
+  const objects = [...(await listObjects(store)), ...(await listObjects(store, "uploads/"))];
   const runs = await store.runs.list();
   const dropped = await readLists(store, await listAll(store.backend, "dropped/"));
   const sound = await mapFinding(objects, (object) => store.objects.audit(object), AUDITS_AT_ONCE);

@@ -6,6 +6,7 @@ import { recallSyntax } from "../keys/code/function-syntax.ts";
 import { digestBytes } from "../keys/digest.ts";
 import { FileDigests } from "../keys/file-digests.ts";
 import { codeOf, inPlainWords } from "../text/errors.ts";
+import { Ledger } from "./ledger.ts";
 import { Downloads } from "./remote/downloads.ts";
 import { S3Client } from "./remote/s3-client.ts";
 import { makeSharedFolder } from "./shared-folder.ts";
@@ -71,6 +72,7 @@ export class Workspace {
   readonly defaultStore: string;
   readonly digests: FileDigests;
   readonly downloads: Downloads;
+  readonly ledger: Ledger;
   readonly s3 = new S3Client();
   readonly #saveSyntax: () => void;
   #scratch: string | undefined;
@@ -83,6 +85,7 @@ export class Workspace {
     this.digests = new FileDigests(root, join(this.folder, "index"));
     this.#saveSyntax = recallSyntax(join(this.folder, "syntax-index"));
     this.downloads = new Downloads(join(this.folder, "downloads"), this.digests);
+    this.ledger = new Ledger(join(this.folder, "ledger"));
   }
 
   /** A path that nothing has used, on the file system of the default store. It lasts until {@link clear}. */

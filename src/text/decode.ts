@@ -23,9 +23,15 @@ function unmarkedUtf16(bytes: Uint8Array): Unicode | undefined {
 export function decodeSaved(bytes: Uint8Array): string {
   const encoding = markedEncoding(bytes) ?? unmarkedUtf16(bytes) ?? (isUtf8(bytes) ? "utf-8" : undefined);
   if (encoding) return new TextDecoder(encoding).decode(bytes);
+  // Lines from two editors may meet in one file, and one stray byte must not garble the accents of the others.
   return Buffer.from(bytes)
     .toString("latin1")
-    .replace(/[\x80-\x9f]/g, (char) => WINDOWS_1252.charAt(char.charCodeAt(0) - 0x80));
+    .replace(/[^\r\n]+/g, (line) => {
+      const raw = Buffer.from(line, "latin1");
+      return isUtf8(raw)
+        ? raw.toString()
+        : line.replace(/[\x80-\x9f]/g, (char) => WINDOWS_1252.charAt(char.charCodeAt(0) - 0x80));
+    });
 }
 
 /** Decodes a stream as UTF-8. With `marked`, a byte-order mark chooses the encoding and is dropped. */

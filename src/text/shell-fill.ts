@@ -6,8 +6,16 @@ export type Quoting = "bare" | "double" | "single" | "ansi" | Special;
 /** Places with rules of their own: after `name=`, in `$(( ))` and the like, and in `{1..9}`. */
 type Special = "assignment" | "arithmetic" | "range";
 
+/** What else bash does to the text at a place. */
+export interface Nesting {
+  /** Each pair of backticks around it takes one level of backslashes away. */
+  readonly backticks: number;
+  /** A here-document is like double quotes, but for the quote itself being an ordinary character. */
+  readonly inHeredoc: boolean;
+}
+
 /** Gives the text for a gap. It must leave the quoting as it found it. */
-export type Filler = (gap: number, quoting: Quoting) => string;
+export type Filler = (gap: number, quoting: Quoting, nesting: Nesting) => string;
 
 interface Heredoc {
   readonly delimiter: string;
@@ -18,6 +26,7 @@ interface Heredoc {
 
 /** Stands for a gap while the script is scanned. No script can hold it. */
 const GAP = "\0";
+const DEEPEST = 100;
 const HEREDOC = /<<(-?)[ \t]*((?:[^\s;&|<>()'"\\\0]|\\[^\0]|'[^'\0]*'|"[^"\0]*")+)/y;
 const COMPUTED_HEREDOC = /<<-?[ \t]*[^\s;&|<>()\0]*\0/y;
 const HEREDOC_END = "HEADRACE_HEREDOC_END";
@@ -36,21 +45,23 @@ const AFTER_COMPARISON = new RegExp(`\\s${COMPARISON}\\s+["']?$`);
  */
 export function fillScript(pieces: readonly string[], fill: Filler): string {
   let gaps = 0;
-  const script = new Scanner(pieces.join(GAP), (quoting) => fill(gaps++, quoting)).script();
+  const script = new Scanner(pieces.join(GAP), (quoting, nesting) => fill(gaps++, quoting, nesting)).script();
   // With nothing to fill, the scan is only for the faults that it finds.
   return pieces.length === 1 ? pieces.join("") : script;
 }
 
 class Scanner {
   readonly #text: string;
-  readonly #fill: (quoting: Quoting) => string;
+  readonly #fill: (quoting: Quoting, nesting: Nesting) => string;
   #at = 0;
   #out = "";
   #heredocs: Heredoc[] = [];
   /** Inside `[[ ]]`, where the operands of a numeric comparison are evaluated as arithmetic. */
   #inTest = false;
+  #nesting: Nesting = { backticks: 0, inHeredoc: false };
+  #depth = 0;
 
-  constructor(text: string, fill: (quoting: Quoting) => string) {
+  constructor(text: string, fill: (quoting: Quoting, nesting: Nesting) => string) {
     this.#text = text;
     this.#fill = fill;
   }
@@ -91,7 +102,7 @@ class Scanner {
       this.#inTest &&
       (BEFORE_COMPARISON.test(this.#text.slice(this.#at + 1, this.#at + 20)) ||
         AFTER_COMPARISON.test(this.#text.slice(Math.max(0, this.#at - 20), this.#at)));
-    this.#out += this.#fill(compared ? "arithmetic" : quoting);
+    this.#out += this.#fill(compared ? "arithmetic" : quoting, this.#nesting);
     this.#at++;
     return true;
   }
@@ -112,12 +123,22 @@ class Scanner {
     if (this.#sees(`$${GAP}`)) {
       this.#out += "\\";
       this.#copy();
-    } else if (this.#take("$((")) this.#arithmetic();
-    else if (this.#take("$(")) this.#commands(")");
-    else if (this.#take("`")) this.#commands("`");
-    else if (this.#take("${")) this.#parameter(quoting);
+    } else if (this.#take("$((")) this.#nested({}, () => this.#arithmetic());
+    else if (this.#take("$(")) this.#nested({ inHeredoc: false }, () => this.#commands(")"));
+    else if (this.#take("`"))
+      this.#nested({ inHeredoc: false, backticks: this.#nesting.backticks + 1 }, () => this.#commands("`"));
+    else if (this.#take("${")) this.#nested({}, () => this.#parameter(quoting));
     else return false;
     return true;
+  }
+
+  #nested(change: Partial<Nesting>, scan: () => void): void {
+    if (++this.#depth > DEEPEST) throw new UserError(`the command nests deeper than the limit of ${DEEPEST}`);
+    const outer = this.#nesting;
+    this.#nesting = { ...outer, ...change };
+    scan();
+    this.#nesting = outer;
+    this.#depth--;
   }
 
   #quotes(): boolean {
@@ -173,9 +194,11 @@ class Scanner {
       )
         continue;
       if (this.#take("((")) this.#arithmetic();
-      else if (this.#take("(")) this.#commands(")");
-      else if (this.#take("\n")) for (const heredoc of this.#heredocs.splice(0)) this.#heredocBody(heredoc);
-      else this.#copy();
+      else if (this.#take("(")) this.#nested({}, () => this.#commands(")"));
+      else if (this.#take("\n")) {
+        for (const heredoc of this.#heredocs.splice(0))
+          this.#nested({ inHeredoc: true }, () => this.#heredocBody(heredoc));
+      } else this.#copy();
     }
   }
 

@@ -49,8 +49,16 @@ export function excerpt(source: string, line: number, column: number): string {
   return `${line} | ${text}\n${" ".repeat(String(line).length)} | ${indent}^`;
 }
 
+/** A place in the user's files. */
+export interface Site {
+  readonly position: Position | undefined;
+  readonly place: string | undefined;
+  /** Its line with a caret, where the text is at hand. */
+  readonly excerpt?: string;
+}
+
 /** A place in the user's code that calls into Headrace. */
-export class Site {
+class CallSite implements Site {
   declare stack: string | undefined;
 
   get position(): Position | undefined {
@@ -80,7 +88,7 @@ export function callerOf(entry: (...args: never[]) => unknown): Site {
     Error.prepareStackTrace = prepareStackTrace;
     let site = sites.get(id);
     if (!site) {
-      site = new Site();
+      site = new CallSite();
       Error.captureStackTrace(site, entry);
       sites.set(id, site);
     }

@@ -1,6 +1,6 @@
 import fs from "node:fs";
 import { syncBuiltinESMExports } from "node:module";
-import { join, resolve } from "node:path";
+import { dirname, join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { Brake } from "../../engine/brake.ts";
 import type { RunEvent } from "../../engine/events.ts";
@@ -28,7 +28,15 @@ export class Errand {
   constructor(isScouting: boolean) {
     this.isScouting = isScouting;
     // The wrappers stay in place. Keys name a built-in by where it is found, so they are the same with them as without.
-    this.#noteReadsBy(fs, ["readFileSync", "readFile", "readdirSync", "createReadStream", "existsSync", "statSync"]);
+    this.#noteReadsBy(fs, [
+      "readFileSync",
+      "readFile",
+      "openSync",
+      "readdirSync",
+      "createReadStream",
+      "existsSync",
+      "statSync",
+    ]);
     this.#noteReadsBy(process, ["loadEnvFile"], ".env");
     this.#noteReadsBy(fs.promises, ["readFile", "readdir"]);
     syncBuiltinESMExports();
@@ -49,7 +57,8 @@ export class Errand {
   }
 
   /** Call this when the pipeline has loaded, or has failed to. */
-  loaded(root: string): void {
+  loaded(file: string): void {
+    const root = dirname(file);
     const read = [...(this.#read ?? [])].filter(
       (path) => !isOwnCode(path) && !/\/node_modules\/|^\/(proc|sys|dev)\//.test(path),
     );
@@ -58,7 +67,7 @@ export class Errand {
     const manifests = ["package.json", "node_modules/.package-lock.json"].map((name) =>
       join(projectFolder(root) ?? root, name),
     );
-    watchFiles([...loadedFiles(), ...read, ...manifests]);
+    watchFiles([file, ...loadedFiles(), ...read, ...manifests]);
   }
 
   readonly onCode = watchFiles;
@@ -76,6 +85,7 @@ export class Errand {
     if (event.type === "outcome" && event.outcome.status === "will-run" && event.outcome.key) {
       tell({ type: "wanted", key: event.outcome.key });
     }
+    if (event.type === "found" && event.files) watchFiles(event.files);
     const { kind, name } = event.type === "node" ? event.node : { kind: undefined, name: undefined };
     if (name !== undefined && (kind === "file" || kind === "dir" || kind === "glob")) {
       tell({ type: "watch", watched: [{ kind, path: name }] });

@@ -1,6 +1,6 @@
 import { statSync } from "node:fs";
-import { matchGlob, sourcePath } from "../../engine/source-paths.ts";
 import { walkFolder } from "../../store/folder-walk.ts";
+import { matchGlob, sourcePath } from "../../store/source-paths.ts";
 import { namesIn } from "../../text/suggest.ts";
 import type { Watched } from "./messages.ts";
 

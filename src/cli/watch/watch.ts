@@ -2,7 +2,7 @@ import { type ChildProcess, fork } from "node:child_process";
 import { once } from "node:events";
 import { dirname, join, resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { isWithin } from "../../engine/source-paths.ts";
+import { isWithin } from "../../store/source-paths.ts";
 import { WORKSPACE_FOLDER } from "../../store/workspace.ts";
 import { shortPath } from "../../text/site.ts";
 import { EXIT, paint, printable, remark } from "../output.ts";

@@ -79,6 +79,10 @@ export class DiskBackend implements Backend {
     });
   }
 
+  async has(path: string): Promise<boolean> {
+    return fs.existsSync(this.fileOf(path));
+  }
+
   /** Like `create`, from a file. If `mine` is set the file itself becomes the stored one, where it can. */
   async createFrom(path: string, file: string, executable: boolean, mine: boolean): Promise<boolean> {
     const mode = executable ? 0o555 : READ_ONLY;

@@ -30,6 +30,8 @@ interface Connection {
 async function connect(): Promise<Connection> {
   // Its notices about the end of support for a Node version are for those who chose the SDK, which users did not.
   process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= "true";
+  // The AWS SDK for Java's name for it, which scripts for the original PipeScript tool set.
+  if (process.env.AWS_SECRET_KEY) process.env.AWS_SECRET_ACCESS_KEY ||= process.env.AWS_SECRET_KEY;
   const { S3 } = await import("@aws-sdk/client-s3");
   const config: S3ClientConfig = {
     // Other providers seldom have a host name for each bucket, or take the checksums that the SDK adds by default.

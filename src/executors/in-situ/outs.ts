@@ -1,0 +1,113 @@
+import { chmodSync, constants, lstatSync, mkdirSync, promises, renameSync } from "node:fs";
+import { basename, dirname, resolve } from "node:path";
+import { type Digest, digestOf } from "../../keys/digest.ts";
+import type { Footprint, Out } from "../../steps/habitat.ts";
+import type { Bytes } from "../../store/bytes.ts";
+import { FileHandle, type Handle } from "../../store/handles.ts";
+import { mapFinding } from "../../store/objects.ts";
+import type { Product } from "../../store/product.ts";
+import { removeTree } from "../../store/workspace.ts";
+import { inPlainWords } from "../../text/errors.ts";
+import { contentOf, lookAt, type Surroundings } from "./survey.ts";
+
+/** How the outs on disk stand to a recorded result. */
+export interface Comparison {
+  /** Those to put back from the store. */
+  readonly wanting: readonly (readonly [out: Out, handle: Handle])[];
+  /** One that someone has changed. */
+  readonly altered: string | undefined;
+}
+
+/**
+ * The outs of one command in situ. One is *ours* if nothing was at its path before this step first wrote there. Only
+ * those are ever removed, since an `out` may just as well name a file that the user cannot do without.
+ */
+export class Outs {
+  readonly #footprint: Footprint;
+  readonly #surroundings: Surroundings;
+
+  constructor(footprint: Footprint, surroundings: Surroundings) {
+    this.#footprint = footprint;
+    this.#surroundings = surroundings;
+  }
+
+  fileOf({ path }: Out): string {
+    return resolve(this.#footprint.cwd, path);
+  }
+
+  #claim(out: Out): Digest {
+    return digestOf("owns", this.#footprint.owner, this.fileOf(out));
+  }
+
+  #isOurs(out: Out): boolean {
+    return !out.isRead && this.#surroundings.workspace.ledger.get(this.#claim(out)) !== undefined;
+  }
+
+  #makeRoom(out: Out): void {
+    const file = this.fileOf(out);
+    try {
+      mkdirSync(dirname(file), { recursive: true });
+    } catch (error) {
+      throw inPlainWords(error, `make the folder of ${out.path}`);
+    }
+    if (!out.isRead && !lstatSync(file, { throwIfNoEntry: false }))
+      this.#surroundings.workspace.ledger.set(this.#claim(out));
+  }
+
+  /** Removes what an earlier attempt left, so that it cannot be taken for this one's work, or be added to. */
+  clear(): void {
+    for (const out of this.#footprint.outs) if (this.#isOurs(out)) removeTree(this.fileOf(out));
+  }
+
+  prepare(): void {
+    this.clear();
+    for (const out of this.#footprint.outs) this.#makeRoom(out);
+  }
+
+  /** The paths come from the pipeline and never from the record, which anyone who shares the store may have written. */
+  async compare(product: Product): Promise<Comparison> {
+    const { outs, writers, position } = this.#footprint;
+    const recorded = new Map(product.kind === "record" ? product.parts : []);
+    const wanting: [Out, Handle][] = [];
+    let altered: string | undefined;
+    for (const out of outs) {
+      const [handle, present] = [recorded.get(out.path), await lookAt(out.path, this.#footprint, this.#surroundings)];
+      if (handle && present && contentOf(handle) === contentOf(present)) continue;
+      if (handle) wanting.push([out, handle]);
+      // In a chain of commands that write one path, what is there is the work of another link.
+      const isChained = out.isRead || (this.#isOurs(out) && (writers.get(this.fileOf(out))?.last ?? 0) > position);
+      if (!handle || (present && !isChained)) altered ??= out.path;
+    }
+    return { wanting, altered };
+  }
+
+  /** Each out appears whole or not at all. Throws `Lost` if its bytes are gone. */
+  async restore({ wanting }: Comparison): Promise<void> {
+    await mapFinding(wanting, async ([out, handle]) => {
+      const file = this.fileOf(out);
+      const draft = `${dirname(file)}/.${basename(file).slice(0, 50)}.${this.#claim(out).slice(0, 8)}.${process.pid}`;
+      this.#makeRoom(out);
+      try {
+        if (handle instanceof FileHandle) await copy(handle.bytes, draft);
+        else {
+          const { entries, empty } = handle.contents;
+          for (const folder of ["", ...empty]) mkdirSync(`${draft}/${folder}`, { recursive: true });
+          await mapFinding(entries, ({ path, bytes }) => copy(bytes, `${draft}/${path}`));
+          removeTree(file);
+        }
+        renameSync(draft, file);
+      } catch (error) {
+        throw inPlainWords(error, `restore ${out.path}`);
+      } finally {
+        removeTree(draft);
+      }
+    });
+  }
+}
+
+async function copy(bytes: Bytes, target: string): Promise<void> {
+  mkdirSync(dirname(target), { recursive: true });
+  await promises.copyFile(await bytes.locate(), target, constants.COPYFILE_FICLONE);
+  chmodSync(target, (bytes.executable ? 0o777 : 0o666) & ~process.umask());
+  await bytes.locate();
+}
