@@ -1,4 +1,4 @@
-import { cpSync } from "node:fs";
+import { cpSync, readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { fieldOf, Project } from "./support/project.ts";
 
@@ -8,4 +8,16 @@ test("the keys of a sample pipeline are pinned", async () => {
   cpSync(new URL("golden", import.meta.url), project.root, { recursive: true });
   const summary = await project.json();
   expect([fieldOf("key", summary), summary.warnings]).toEqual([project.readJson("keys.json"), []]);
+});
+
+test("the keys of the two small languages are pinned", async () => {
+  const project = new Project({
+    "a.pipe":
+      'package {id: p, source: p} run cp {file: f, package: p} {output: o, suffix: .txt} run echo {ref: o} {input: l} "a b"',
+    "a.yml": "1-1: { name: copy, in: l, run: cp ~I ~I.o, ~I: {}, out: ~I.o }\n2-1: { name: list, run: ls }",
+    "p/f": "content\n",
+    l: "p/f\n",
+  });
+  const keys = [await project.json(["a.pipe"]), await project.json(["a.yml"])].map((run) => fieldOf("key", run));
+  expect(keys).toEqual(JSON.parse(readFileSync(new URL("golden/language-keys.json", import.meta.url), "utf8")));
 });

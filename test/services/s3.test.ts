@@ -4,6 +4,7 @@ import { S3Backend } from "../../dist/store/backends/s3.js";
 import { S3Client } from "../../dist/store/remote/s3-client.js";
 import { backendContract } from "../support/backend-contract.ts";
 import { awsEnv, listen, startMoto, startProxy } from "../support/moto.js";
+import { expectPortable } from "../support/portable.ts";
 import { fieldOf, IMPORTS, Project, ran } from "../support/project.ts";
 import { expectOneWinner } from "../support/race.ts";
 
@@ -44,6 +45,12 @@ describe("the S3 backend", () =>
 
 test("eight processes that race on a random step all use the winner's outputs", async () => {
   await expectOneWinner(`s3://${await moto.bucket()}/team`);
+});
+
+test("a portable script repeats a PipeScript run on S3, with the original tool's name for the secret", async () => {
+  const env = { AWS_SECRET_ACCESS_KEY: "", AWS_SECRET_KEY: "testing" };
+  const fetchText = async (url) => (await moto.call("GET", url.slice("s3://".length))).text();
+  await expectPortable(`s3://${await moto.bucket()}/team`, fetchText, { env });
 });
 
 test("a colleague who asks for the end of a cached chain downloads that alone, and nothing is made public", async () => {

@@ -1,7 +1,7 @@
 import { renameSync } from "node:fs";
 import { expect, test } from "vitest";
-import { applyEdit, CASES, expectedValues, install, startingEnv } from "./support/code-edits.ts";
-import { fieldOf, Project, ran } from "./support/project.ts";
+import { applyEdit, CASES, expectedValues, install, startingEnv } from "../support/code-edits.ts";
+import { fieldOf, Project, ran } from "../support/project.ts";
 
 const NAMES = Object.keys(CASES);
 

@@ -1,7 +1,7 @@
 import { readdirSync } from "node:fs";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { IMPORTS, meddling, Project } from "./support/project.ts";
+import { IMPORTS, meddling, Project } from "../support/project.ts";
 
 const KILLS = Number(process.env.KILLS ?? 12);
 const FILES = {

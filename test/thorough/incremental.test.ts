@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { all, command, file, glob, param, sh, step } from "headrace";
 import { expect, test } from "vitest";
-import { Project } from "./support/project.ts";
+import { Project } from "../support/project.ts";
 
 /*
  * Builds random graphs of every kind of step, edits them at random, and compares each incremental run with a run

@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { applyEdit, CASES, expectedValues, install, startingEnv } from "./support/code-edits.ts";
-import { CHECKOUT, launch, Project, ran } from "./support/project.ts";
+import { applyEdit, CASES, expectedValues, install, startingEnv } from "../support/code-edits.ts";
+import { CHECKOUT, launch, Project, ran } from "../support/project.ts";
 
 const DRIVER = `
   import { writeFileSync } from "node:fs";
