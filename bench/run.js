@@ -1,9 +1,10 @@
 // Usage: npm run bench [-- NAME...]. Prints rows for the table in docs/performance.md.
 import { cpus } from "node:os";
 import * as engine from "./engine.js";
+import { report } from "./report.js";
 import * as store from "./store.js";
 
-const benchmarks = { ...engine, ...store };
+const benchmarks = { ...engine, ...store, report };
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(benchmarks);
 const unknown = names.find((name) => !(name in benchmarks));
 if (unknown) throw new Error(`There is no benchmark ${unknown}. Choose from: ${Object.keys(benchmarks).join(", ")}.`);

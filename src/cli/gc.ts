@@ -38,7 +38,7 @@ export async function gcVerb(file: string | undefined, flags: GcFlags): Promise<
         ? [`${" ".repeat(12)}and ${garbage.objects.length - LARGEST_SHOWN} smaller`]
         : []),
       ...(activeRuns > 0 ? [`What ${counted(activeRuns, "run")} in progress may need is kept.`] : []),
-      `${flags.delete ? "freed" : "would free"} ${formatSize(bytes)}: ${kinds.map(([kind, entries]) => counted(entries.length, kind.slice(0, -1))).join(", ")}`,
+      `${flags.delete ? "freed" : "would free"} ${formatSize(bytes)}: ${kinds.map(([kind, entries]) => counted(entries.filter(({ path }) => kind !== "runs" || path.endsWith(".json")).length, kind.slice(0, -1))).join(", ")}`,
       ...(flags.delete || kinds.every(([, entries]) => entries.length === 0)
         ? []
         : ["Nothing was deleted. To delete it, add --delete."]),

@@ -4,7 +4,10 @@ import { setFlagsFromString } from "node:v8";
 import { Command, CommanderError, InvalidArgumentError, Option } from "commander";
 import { UserError } from "../text/errors.ts";
 import { parseDuration } from "../text/units.ts";
+import type { DiffFlags } from "./diff.ts";
 import type { GcFlags } from "./gc.ts";
+import type { GraphFlags } from "./graph.ts";
+import type { LogFlags } from "./log.ts";
 import { EXIT, exit, printError } from "./output.ts";
 import type { RunFlags } from "./run.ts";
 import type { ScriptFlags } from "./script.ts";
@@ -74,7 +77,9 @@ program
   .option("--force <step>", "compute a step even if it is cached; may be repeated", collect)
   .option("--only <step>", "run this step and no other; may be repeated", collect)
   .option("-n, --dry-run", "say what would run and why, and run nothing")
-  .addOption(new Option("--watch", "run again whenever code or data changes").conflicts(["force"]))
+  .addOption(new Option("--watch", "run again whenever code or data changes").conflicts(["force", "ui", "open"]))
+  .option("--ui", "serve the report on loopback, and keep it up to date as steps run")
+  .option("--open", "open the report in a browser")
   .option("--json", "print the outcome as one JSON object")
   .addHelpText("after", examples("headrace run", "headrace run qc.ts report --param depth=30 --force 'align[a.fq]'"))
   .action(async (args: string[], flags: RunFlags) => {
@@ -94,6 +99,40 @@ program
   .action(async (args: string[], flags: WhyFlags) => {
     status = await (await import("./why.ts")).whyVerb(args, flags);
   });
+
+program
+  .command("graph")
+  .description("draw a pipeline without running it")
+  .usage("[FILE] [TARGET...] [options]")
+  .argument("[arguments...]", "FILE is pipeline.ts by default; targets are its exported steps, all by default")
+  .addOption(new Option("--format <format>", "what to print").choices(["dot", "mermaid", "svg", "json"]).default("dot"))
+  .addOption(storeOption())
+  .addOption(paramOption())
+  .addOption(listOption())
+  .addHelpText("after", examples("headrace graph --format svg > pipeline.svg"))
+  .action(async (args: string[], flags: GraphFlags) => (await import("./graph.ts")).graphVerb(args, flags));
+
+program
+  .command("log")
+  .description("list past runs, show one, or tell what made a result file")
+  .usage("[FILE] [RUN | RESULT] [options]")
+  .argument("[arguments...]", "with FILE, only its runs count; RUN is last, last~N or a part of an id")
+  .addOption(storeOption())
+  .option("-n, --limit <n>", "how many to list", count, 20)
+  .option("--open", "open the run's report in a browser")
+  .option("--json", "print the answer as one JSON object")
+  .addHelpText("after", examples("headrace log", "headrace log last --open", "headrace log results/calls/a/calls.vcf"))
+  .action(async (args: string[], flags: LogFlags) => (await import("./log.ts")).logVerb(args, flags));
+
+program
+  .command("diff")
+  .description("say which code, params, inputs and results differ between two runs")
+  .usage("[FILE] [RUN] [RUN] [options]")
+  .argument("[arguments...]", "each RUN is last, last~N or a part of an id; the last two by default")
+  .addOption(storeOption())
+  .option("--json", "print the answer as one JSON object")
+  .addHelpText("after", examples("headrace diff", "headrace diff last~3 last"))
+  .action(async (args: string[], flags: DiffFlags) => (await import("./diff.ts")).diffVerb(args, flags));
 
 program
   .command("script")

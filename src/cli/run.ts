@@ -2,8 +2,8 @@ import { dirname, join, resolve } from "node:path";
 import { Brake } from "../engine/brake.ts";
 import type { RunEvent } from "../engine/events.ts";
 import { type Execution, execute } from "../run/execute.ts";
-import { type Summary, stepsOf, summarise, titleOfNode } from "../run/summary.ts";
-import type { RunRecord } from "../store/run-record.ts";
+import { type Summary, summarise } from "../run/summary.ts";
+import { type RunRecord, stepsOf, titleOfNode } from "../store/run-record.ts";
 import { shortPath } from "../text/site.ts";
 import { listed } from "../text/suggest.ts";
 import { counted, formatDuration } from "../text/units.ts";
@@ -22,6 +22,8 @@ export interface RunFlags extends PipelineFlags {
   readonly dryRun?: boolean;
   readonly watch?: boolean;
   readonly json?: boolean;
+  readonly ui?: boolean;
+  readonly open?: boolean;
 }
 
 /** `errand` is set when this process does one run for a watcher. */
@@ -39,10 +41,12 @@ export async function runVerb(args: readonly string[], flags: RunFlags, errand?:
   const out = resolve(flags.out ?? join(root, "results"));
   const brake = errand?.brake ?? new Brake();
   const interrupts = new Interrupts(brake, view, flags.json === true);
+  const page = flags.ui || flags.open ? await (await import("./run-page.ts")).RunPage.start(flags, view) : undefined;
   const functions = new Set<number>();
   const listener = (event: RunEvent): void => {
     view.hear(event);
     errand?.hear(event);
+    page?.hear(event);
     if (event.type === "node" && event.node.kind === "function") functions.add(event.node.id);
     if (event.type === "started" && functions.has(event.id)) interrupts.guardAgainstBusyLoops();
   };
@@ -57,6 +61,7 @@ export async function runVerb(args: readonly string[], flags: RunFlags, errand?:
     dryRun,
     listener,
     brake,
+    onStart: page?.begin,
     onCode: errand?.onCode,
     unrecorded: errand?.isScouting,
   };
@@ -66,12 +71,14 @@ export async function runVerb(args: readonly string[], flags: RunFlags, errand?:
   });
 
   const { record } = execution;
-  const summary = summarise(record, execution.store);
+  const summary = summarise(execution);
   const { crash } = interrupts;
   const isInterrupted = record.interrupted && !crash;
   if (flags.json) answerJson(crash ? { ...summary, failures: [...summary.failures, crash] } : summary);
   else if (dryRun) answer(describePlan(record));
   if (!dryRun) printClosing(execution, summary, out, isInterrupted);
+  else if (summary.report) remark(`report: ${summary.report}`);
+  await page?.finish(execution);
   if (isInterrupted) return EXIT.interrupted;
   return record.ok ? EXIT.done : EXIT.failed;
 }
@@ -95,7 +102,7 @@ function describePlan(record: RunRecord): string {
 
 function printClosing(
   { record, laidOut }: Execution,
-  { counts, portable }: Summary,
+  { counts, portable, report }: Summary,
   out: string,
   isInterrupted: boolean,
 ): void {
@@ -110,6 +117,7 @@ function printClosing(
       )}`,
     );
   if (portable) remark(`portable script: ${portable}`);
+  if (report) remark(`report: ${report}`);
   const numbers = Object.entries(counts).filter(([name, count]) => count > 0 || name === "ran" || name === "cached");
   const verdict = isInterrupted ? paint.yellow("interrupted") : record.ok ? paint.green("ok") : paint.red("failed");
   remark(

@@ -1,6 +1,6 @@
 import type { RunEvent } from "../engine/events.ts";
-import { describeFailure, titleOfNode } from "../run/summary.ts";
-import { isStep, type NodeInfo } from "../store/run-record.ts";
+import { describeFailure } from "../run/summary.ts";
+import { isStep, type NodeInfo, titleOfNode } from "../store/run-record.ts";
 import { formatDuration } from "../text/units.ts";
 import { divertOutput, errorText, isTerminal, paint, printable, warningText, writeErr } from "./output.ts";
 import { type Group, Tally } from "./tally.ts";

@@ -1,14 +1,12 @@
-import { dirname, join } from "node:path";
-import { execute } from "../run/execute.ts";
 import { unknownStep } from "../run/names.ts";
-import { stepsOf, summarise, titleOfNode } from "../run/summary.ts";
+import { summarise } from "../run/summary.ts";
 import type { StepRecord } from "../store/record.ts";
-import type { RunNode, RunRecord } from "../store/run-record.ts";
+import { type RunNode, type RunRecord, stepsOf, titleOfNode, upstreamOf } from "../store/run-record.ts";
 import { UserError } from "../text/errors.ts";
-import { formatDuration } from "../text/units.ts";
-import { fileAndNames, type PipelineFlags, programOf, targetsOf, unaliased } from "./arguments.ts";
+import { formatDuration, formatTime } from "../text/units.ts";
+import { fileAndNames, type PipelineFlags, unaliased } from "./arguments.ts";
 import { answer, answerJson, EXIT } from "./output.ts";
-import { View } from "./view.ts";
+import { rehearse } from "./rehearse.ts";
 
 export interface WhyFlags extends PipelineFlags {
   readonly json?: boolean;
@@ -21,19 +19,15 @@ export async function whyVerb(args: readonly string[], flags: WhyFlags): Promise
   const [file, [name, ...extra]] = fileAndNames(args);
   if (name === undefined || extra.length > 0)
     throw new UserError("why needs one step", { hint: "Write: headrace why [FILE] STEP" });
-  const view = new View();
-  const program = await programOf(file, flags);
-  const root = dirname(file);
-  const options = { root, out: join(root, "results"), store: flags.store, params: flags.param };
-  const controls = { file, dryRun: true, unrecorded: true, listener: view.hear };
-  const { record, store } = await execute(targetsOf(program, [], file), options, controls);
+  const execution = await rehearse(file, [], flags);
+  const { record, store, program } = execution;
 
   const steps = stepsNamed(record, unaliased(name, program));
   const status = record.ok ? EXIT.done : EXIT.failed;
   if (flags.json) {
     const chosen = new Set(steps.map(titleOfNode));
     const all = stepsOf(record).map(titleOfNode);
-    answerJson({ ok: record.ok, steps: summarise(record, store).steps.filter((_, i) => chosen.has(all[i] ?? "")) });
+    answerJson({ ok: record.ok, steps: summarise(execution).steps.filter((_, i) => chosen.has(all[i] ?? "")) });
     return status;
   }
   for (const step of steps) {
@@ -48,26 +42,16 @@ function stepsNamed(record: RunRecord, name: string): RunNode[] {
   const named = steps.filter((step) => step.name === name || titleOfNode(step) === name);
   if (named.length > 0) return named;
   const target = Object.hasOwn(record.targets, name) ? record.nodes[record.targets[name] ?? -1] : undefined;
-  if (target) return steps.includes(target) ? [target] : upstreamOf(target, record, (node) => steps.includes(node));
+  if (target)
+    return steps.includes(target) ? [target] : upstreamOf(target, record.nodes, (node) => steps.includes(node));
 
   const unbuilt = record.nodes.find(({ kind, built }) => (kind === "each" || kind === "flatMap") && !built);
-  const [cause] = unbuilt ? upstreamOf(unbuilt, record, ({ status }) => status === "will-run") : [];
+  const [cause] = unbuilt ? upstreamOf(unbuilt, record.nodes, ({ status }) => status === "will-run") : [];
   const error = unknownStep(name, steps.map(titleOfNode));
   if (!cause) throw error;
   throw new UserError(
     `${error.message}\nA callback may yet build it, once ${titleOfNode(cause)} has run (${cause.reason}).`,
   );
-}
-
-/** The nearest nodes before `start` that pass a test. */
-function upstreamOf(start: RunNode, { nodes }: RunRecord, isWanted: (node: RunNode) => boolean): RunNode[] {
-  const seen = new Set([start]);
-  const found: RunNode[] = [];
-  for (const node of seen) {
-    if (node !== start && isWanted(node)) found.push(node);
-    else for (const id of node.built ?? node.inputs) if (nodes[id]) seen.add(nodes[id]);
-  }
-  return found;
 }
 
 function headline(step: RunNode): string {
@@ -78,15 +62,14 @@ function headline(step: RunNode): string {
 }
 
 function provenance({ user, host, started, duration, reason }: StepRecord): string[] {
-  const when = `${started.slice(0, 10)} ${started.slice(11, 19)} UTC`;
   return [
-    `computed by ${user} on ${host} at ${when}, in ${formatDuration(duration)}`,
+    `computed by ${user} on ${host} at ${formatTime(started)}, in ${formatDuration(duration)}`,
     `it ran then because: ${reason}`,
   ];
 }
 
 function causesOf(step: RunNode, record: RunRecord): string[] {
-  const causes = step.status === "may-run" ? upstreamOf(step, record, ({ status }) => status === "will-run") : [];
+  const causes = step.status === "may-run" ? upstreamOf(step, record.nodes, ({ status }) => status === "will-run") : [];
   const more = causes.length > MOST_CAUSES ? [`and ${causes.length - MOST_CAUSES} more`] : [];
   return [...causes.slice(0, MOST_CAUSES).map(headline), ...more];
 }

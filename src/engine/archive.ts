@@ -11,7 +11,8 @@ import type { Session } from "./session.ts";
 /** A source as its command gets it. Outside a dry run, a copy is in the store before anything can read it. */
 export async function archive(node: Node<ArchiveSpec>, source: Known, session: Session): Promise<Known> {
   const handle = await shaped(node, source.value as Handle, session);
-  if (!session.dryRun) session.emit({ type: "found", id: node.id, upload: await session.uploads.add(handle) });
+  if (!session.dryRun)
+    session.emit({ type: "found", id: node.id, findings: { upload: await session.uploads.add(handle) } });
   return knownHandle(handle);
 }
 

@@ -1,5 +1,6 @@
 import { rmSync, writeFileSync } from "node:fs";
-import type { Logs, Yield } from "../executors/attempt.ts";
+import { endOf, type Logs, type Yield } from "../executors/attempt.ts";
+import { redact } from "../executors/environment.ts";
 import type { Outs } from "../executors/in-situ/outs.ts";
 import { digestBytes, digestOf } from "../keys/digest.ts";
 import { ScratchBytes } from "../store/bytes.ts";
@@ -9,6 +10,7 @@ import { objectsOf, type StepRecord, type StoredResult } from "../store/record.t
 import { type Latest, NO_RECORD } from "../store/records.ts";
 import { reviveResult, Shipment } from "../store/results.ts";
 import type { Outcome } from "../store/run-record.ts";
+import { factsOf } from "./describe.ts";
 import { outsOf } from "./in-situ.ts";
 import type { Progress } from "./progress.ts";
 import type { Reasons } from "./reasons.ts";
@@ -19,6 +21,7 @@ import type { Keyed, Task } from "./step-key.ts";
 import { resultOf } from "./stored-result.ts";
 
 const MOST_RECOVERIES = 5;
+const LONGEST_LOG_END = 1500;
 const UP_TO_DATE = "up to date";
 export const MISSING = "result missing from the store";
 
@@ -122,8 +125,12 @@ export class Cache {
   }
 
   #report(task: Task, { number, record }: Found, outcome: Outcome): void {
-    const outputs = objectsOf(record.result).map(({ path }) => path);
-    this.#progress.report(task, { duration: record.duration, ...outcome, key: record.key, record: number, outputs });
+    this.#progress.report(task, {
+      duration: record.duration,
+      ...outcome,
+      record: number,
+      ...factsOf(record, this.#session.id),
+    });
   }
 
   async #compute(order: Order): Promise<Found> {
@@ -192,6 +199,7 @@ export class Cache {
       name,
       result,
       logs: await shipLogs(made.logs, shipment, scratch),
+      logEnd: logEndOf(made.logs, this.#session.secrets),
       madeOf: this.#reasons.pantry.ingredientsOf(task, keyed),
       reason,
       run: id,
@@ -255,6 +263,11 @@ export class Cache {
 }
 
 const REASONS: Partial<Record<Motive, string>> = { forced: "forced", refresh: "refreshed on every run" };
+
+function logEndOf({ stdout, stderr }: Logs, secrets: ReadonlySet<string>): string | undefined {
+  const ends = [stdout, stderr].flatMap((log) => (log?.length && !log.includes(0) && endOf(log)) || []);
+  return redact(ends.join("\n"), secrets).slice(-LONGEST_LOG_END) || undefined;
+}
 
 async function shipLogs(logs: Logs, shipment: Shipment, scratch: string): Promise<StepRecord["logs"]> {
   const shipped: Record<string, StoredObject> = {};

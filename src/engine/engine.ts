@@ -32,8 +32,6 @@ export interface Evaluation {
   readonly needed: readonly string[];
   /** What the first failure threw. */
   readonly failure: { readonly cause: unknown } | undefined;
-  /** The variables whose values must be kept out of what is written down. */
-  readonly secrets: ReadonlySet<string>;
 }
 
 /**
@@ -52,7 +50,7 @@ export async function evaluate(session: Session, request: Request): Promise<Eval
     await Promise.race([complete(session, pass, targets, request), session.brake.stopped]);
     // A signal that came while a function held the thread is heard only when the event loop has polled.
     for (const _ of [1, 2]) await setImmediate();
-    const { superseded, failure, secrets, refusal } = pass.progress;
+    const { superseded, failure, refusal } = pass.progress;
     if (refusal !== undefined) throw refusal;
     if (superseded && !session.brake.isOn && !failure) {
       session.emit({ type: "restart" });
@@ -64,7 +62,6 @@ export async function evaluate(session: Session, request: Request): Promise<Eval
       nodes: [...pass.graph.nodes],
       needed: [...pass.needed],
       failure,
-      secrets,
     };
   }
   throw new UserError("results keep vanishing from the store", { hint: "Stop whatever deletes them, and run again." });

@@ -1,5 +1,5 @@
 import type { Digest } from "../keys/digest.ts";
-import type { NodeInfo, Outcome, RunNode } from "../store/run-record.ts";
+import type { Findings, NodeInfo, Outcome } from "../store/run-record.ts";
 
 /** What the engine tells of a run. The run record, the terminal and every other view are made from these alone. */
 export type RunEvent =
@@ -7,13 +7,14 @@ export type RunEvent =
   | { readonly type: "node"; readonly node: NodeInfo }
   /** A node took its result from these: the steps that its callback returned, or an earlier step with its key. */
   | { readonly type: "built"; readonly id: number; readonly built: readonly number[] }
-  /** What a source turned out to be. */
-  | ({ readonly type: "found"; readonly id: number } & Pick<RunNode, "upload" | "files">)
+  | { readonly type: "found"; readonly id: number; readonly findings: Findings }
   /** An attempt began. The first is number 1. */
   | {
       readonly type: "started";
       readonly id: number;
       readonly attempt: number;
+      /** In milliseconds since the run began. */
+      readonly at: number;
       readonly key: Digest;
       readonly reason: string;
     }

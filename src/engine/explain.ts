@@ -41,8 +41,15 @@ function valueCause({ kind, subject, before, after }: Difference): string {
   return `${`${kind} ${subject}`.trim()}: ${before?.state ?? "none"} -> ${after?.state ?? "none"}`;
 }
 
-/** Says in the user's words how the ingredients of two keys differ. Gives nothing if it cannot tell. */
+/** The first few of {@link causesOf}, as one line. Gives nothing if it cannot tell. */
 export function explain(before: readonly Ingredient[], after: readonly Ingredient[]): string | undefined {
+  const causes = causesOf(before, after);
+  const more = causes.length > MOST_CAUSES ? `; and ${causes.length - MOST_CAUSES} more` : "";
+  return causes.length === 0 ? undefined : causes.slice(0, MOST_CAUSES).join("; ") + more;
+}
+
+/** Says in the user's words how the ingredients of two keys differ. */
+export function causesOf(before: readonly Ingredient[], after: readonly Ingredient[]): string[] {
   const all = differences(before, after);
   const of = (...kinds: string[]): Difference[] => all.filter(({ kind }) => kinds.includes(kind));
   const when = (kinds: string[], cause: string): string[] => (of(...kinds).length > 0 ? [cause] : []);
@@ -75,11 +82,7 @@ export function explain(before: readonly Ingredient[], after: readonly Ingredien
       .map(({ subject }) => `env ${subject} changed`),
     ...outer.filter(({ kind }) => kind === "input").flatMap(inputCauses),
   ];
-  const distinct = [
-    ...new Set(causes.length > 0 ? causes : codeCause(of("holder").length > 0 ? of("holder") : of("link"))),
-  ];
-  const more = distinct.length > MOST_CAUSES ? `; and ${distinct.length - MOST_CAUSES} more` : "";
-  return distinct.length === 0 ? undefined : distinct.slice(0, MOST_CAUSES).join("; ") + more;
+  return [...new Set(causes.length > 0 ? causes : codeCause(of("holder").length > 0 ? of("holder") : of("link")))];
 }
 
 function codeCause(changed: readonly Difference[]): string[] {

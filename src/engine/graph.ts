@@ -5,7 +5,7 @@ import { isTask, type Spec } from "../steps/spec.ts";
 import { type Step, serialOf, specOf } from "../steps/step.ts";
 import { isHandle } from "../store/handles.ts";
 import { publicUrl } from "../store/remote/http.ts";
-import { type NodeInfo, type Outcome, titleOf } from "../store/run-record.ts";
+import { type Outcome, titleOf } from "../store/run-record.ts";
 import type { Lineage, Result } from "./result.ts";
 
 /** One call of an `each` or `flatMap` callback. */
@@ -43,6 +43,8 @@ export class Node<S extends Spec = Spec> {
   built: readonly Node[] | undefined;
   result: Result | undefined;
   outcome: Outcome | undefined;
+  /** When its latest attempt began, in milliseconds since the run did. */
+  started: number | undefined;
   /** With no result, the node that is to blame. */
   blockedBy: Node | undefined;
 
@@ -73,20 +75,6 @@ export class Node<S extends Spec = Spec> {
     if (isTask(this.spec)) return titleOf(this.spec.name, this.label);
     if (kind === "archive") return this.inputs[0]?.title ?? kind;
     return this.name === undefined ? kind : `${kind}(${JSON.stringify(this.name)})`;
-  }
-
-  get info(): NodeInfo {
-    const settings = isTask(this.spec) ? this.spec.settings : undefined;
-    return {
-      id: this.id,
-      kind: this.spec.kind,
-      name: this.name,
-      label: this.label,
-      inputs: this.inputs.map((input) => input.id),
-      builtBy: this.frame?.builder.id,
-      cache: settings?.cache === "store" ? undefined : settings?.cache,
-      description: settings?.description,
-    };
   }
 }
 

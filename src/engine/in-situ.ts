@@ -5,6 +5,7 @@ import { plainIdentity } from "../keys/identity.ts";
 import type { SurveySpec } from "../steps/spec.ts";
 import type { Handle } from "../store/handles.ts";
 import { inPlainWords } from "../text/errors.ts";
+import { fromRoot } from "./describe.ts";
 import type { Node } from "./graph.ts";
 import type { Known } from "./result.ts";
 import type { Session } from "./session.ts";
@@ -24,7 +25,7 @@ export async function survey(node: Node<SurveySpec>, session: Session): Promise<
     throw inPlainWords(error, `read ${error.path}`);
   });
   const files = Array.from(value.found.keys(), (path) => resolve(cwd, path)).filter((file) => !writers.has(file));
-  session.emit({ type: "found", id: node.id, files });
+  session.emit({ type: "found", id: node.id, findings: { files: files.map((file) => fromRoot(file, session.root)) } });
   return { kind: "known", identity: plainIdentity(value.digest), lineage: undefined, value, handles: [] };
 }
 

@@ -22,12 +22,10 @@ const closedNames = new Map<Digest, string>();
 /** Lists what a step's key was made of, under names that its author would recognise. */
 export class Pantry {
   readonly #session: Session;
-  readonly #secrets: ReadonlySet<string>;
   readonly #producerOf: (handle: Handle) => Node | undefined;
 
-  constructor(session: Session, secrets: ReadonlySet<string>, producerOf: (handle: Handle) => Node | undefined) {
+  constructor(session: Session, producerOf: (handle: Handle) => Node | undefined) {
     this.#session = session;
-    this.#secrets = secrets;
     this.#producerOf = producerOf;
   }
 
@@ -144,7 +142,7 @@ export class Pantry {
   }
 
   #show(value: unknown, digest: Digest): string {
-    const text = redact(JSON.stringify(value), this.#secrets);
+    const text = redact(JSON.stringify(value), this.#session.secrets);
     return text.length > LONGEST_SHOWN ? `${text.slice(0, LONGEST_SHOWN)}… (${abridge(digest)})` : text;
   }
 

@@ -10,6 +10,7 @@ import { archive } from "./archive.ts";
 import { blindSpotOf, leaksOf } from "./blind-spots.ts";
 import { Cache, MISSING } from "./cache.ts";
 import { asFile, type Deriver, derive, pick } from "./derived.ts";
+import { findingsOf, infoOf } from "./describe.ts";
 import { type Call, callBack, gather } from "./expand.ts";
 import { Graph, NO_NODES, type Node, resultsOf } from "./graph.ts";
 import { survey } from "./in-situ.ts";
@@ -71,11 +72,10 @@ export class Pass implements Visitor, Deriver {
     this.graph = new Graph(session.tracker, (node) => {
       this.values.hold([...node.inputs, ...node.captured]);
       if (node.is("each", "flatMap")) this.#uncalled++;
+      if (isTaskNode(node)) for (const name of node.spec.settings.passEnv) session.secrets.add(name);
     });
     const runner = new Runner(session, this.progress, this.values);
-    const pantry = new Pantry(session, this.progress.secrets, (handle) =>
-      this.cache.producerOf(handle.allBytes()[0]?.object),
-    );
+    const pantry = new Pantry(session, (handle) => this.cache.producerOf(handle.allBytes()[0]?.object));
     this.#reasons = new Reasons(session, pantry);
     this.cache = new Cache(session, this.progress, runner, this.#reasons);
     this.#tasks = new Tasks(session, this.progress, this.values, runner, this.cache);
@@ -96,11 +96,8 @@ export class Pass implements Visitor, Deriver {
   }
 
   added(node: Node): void {
-    this.#session.emit({ type: "node", node: node.info });
-    if (isTaskNode(node)) {
-      this.#reasons.noteAdded(node);
-      for (const name of node.spec.settings.passEnv) this.progress.secrets.add(name);
-    }
+    this.#session.emit({ type: "node", node: infoOf(node, this.#session.root) });
+    if (isTaskNode(node)) this.#reasons.noteAdded(node);
     const warning = blindSpotOf(node);
     if (warning) this.#session.warn(warning);
   }
@@ -129,6 +126,8 @@ export class Pass implements Visitor, Deriver {
       return resolution;
     }
     node.result = resolution;
+    const findings = findingsOf(node, this.#session.root);
+    if (findings) this.#session.emit({ type: "found", id: node.id, findings });
     const forwards = node.is("all", "pick") || (resolution.kind === "lazy" && !resolution.stored);
     if (!forwards) this.values.doneReading(node);
     return undefined;

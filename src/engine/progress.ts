@@ -10,8 +10,6 @@ import type { Session } from "./session.ts";
 /** How one pass over the graph is going: what became of each node, and whether new work may start. */
 export class Progress {
   readonly #session: Session;
-  /** Every variable that some step has in `passEnv`. */
-  readonly secrets = new Set<string>();
   /** What the first failure threw. */
   failure: { readonly cause: unknown } | undefined;
   /** A result was computed again and came out different, so keys that were made from it are void. */
@@ -52,7 +50,8 @@ export class Progress {
     if (error instanceof Blocked) return error;
     if (this.#session.brake.isOn) return new Blocked();
     const described = error instanceof StepFailure ? error.failure : describeThrown(error);
-    const hide = <Text extends string | undefined>(text: Text): Text => (text && redact(text, this.secrets)) as Text;
+    const hide = <Text extends string | undefined>(text: Text): Text =>
+      (text && redact(text, this.#session.secrets)) as Text;
     const excerpt = isTask(node.spec) ? undefined : node.spec.site?.excerpt;
     const failure: Failure = {
       ...described,
@@ -62,7 +61,9 @@ export class Progress {
       place: described.place ?? node.spec.site?.place,
     };
     this.failure ??= { cause: error instanceof StepFailure ? error.cause : error };
-    this.report(node, { reason: "", ...partial, status: "failed", failure });
+    const { started } = node;
+    const times = started === undefined ? {} : { started, duration: Date.now() - +this.#session.started - started };
+    this.report(node, { reason: "", ...times, ...partial, status: "failed", failure });
     return new Blocked(node);
   }
 

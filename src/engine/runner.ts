@@ -119,7 +119,8 @@ export class Runner {
           ? new CommandRun(spec, inputs, attempt, executor)
           : this.#function(task, spec, inputs, handles, attempt);
       await work.stage();
-      emit({ type: "started", id, attempt: number, key: job.key, reason: job.reason });
+      task.started = Date.now() - +this.#session.started;
+      emit({ type: "started", id, attempt: number, at: task.started, key: job.key, reason: job.reason });
       const started = Date.now();
       if (timeout !== undefined && timeout <= LONGEST_TIMER) {
         timer = setTimeout(() => controller.abort(timedOut(timeout)), timeout);

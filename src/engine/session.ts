@@ -42,6 +42,8 @@ export interface Session {
   /** The steps that this run has computed. */
   readonly ran: Map<Digest, Outcome>;
 
+  /** Every variable that some step has in `passEnv`. Their values are kept out of all that is written down. */
+  readonly secrets: Set<string>;
   readonly emit: Listener;
   /** Each message is passed on once. */
   warn(message: string): void;

@@ -167,9 +167,8 @@ function wholeNumber(text: string): string {
 
 const LONGEST_SHOWN = 2000;
 
-/** The command as a person would type it. */
-export function showCommand(script: readonly string[] | undefined, gaps: readonly (readonly string[])[]): string {
-  const words = gaps.map((texts) => texts.map(shellQuote).join(" "));
+/** The command as a person would type it. Each of `words` is what goes into one gap, quoted. */
+export function showCommand(script: readonly string[] | undefined, words: readonly string[]): string {
   const text = script ? script.map((piece, i) => piece + (words[i] ?? "")).join("") : words.join(" ");
   const indent = /\n([ \t]*)\S/.exec(text)?.[1] ?? "";
   const shown = text.replaceAll(`\n${indent}`, "\n").trim();

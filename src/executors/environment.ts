@@ -1,3 +1,5 @@
+import { shellQuote } from "../text/shell-quote.ts";
+
 /** The variables that locate tools. They reach every command, and are in no key. */
 const LOCATORS = [
   "PATH",
@@ -42,10 +44,51 @@ export function inheritedEnvironment(cpus: number): Record<string, string> {
   return { ...TIDY, ...(process.env as Record<string, string>), HEADRACE_CPUS: String(cpus) };
 }
 
+/** The fields of events and records that hold users' text. In the others a match would be chance. */
+const WORDY = new Set([
+  "name",
+  "label",
+  "description",
+  "version",
+  "command",
+  "value",
+  "files",
+  "reason",
+  "logEnd",
+  "line",
+  "message",
+  "log",
+  "warnings",
+  "params",
+  "part",
+]);
+
+/** An event or a record without the values of some variables. */
+export function withoutSecrets<T>(subject: T, variables: ReadonlySet<string>): T {
+  if (variables.size === 0 || present([...variables]).length === 0) return subject;
+  const clean = (value: unknown, isWordy: boolean): unknown => {
+    if (typeof value === "string") return isWordy ? redact(value, variables) : value;
+    if (typeof value !== "object" || value === null) return value;
+    if (Array.isArray(value)) return value.map((item) => clean(item, isWordy));
+    return Object.fromEntries(
+      Object.entries(value).map(([key, item]) => [key, clean(item, isWordy || WORDY.has(key))]),
+    );
+  };
+  return clean(subject, false) as T;
+}
+
 /** Replaces the values of some variables by their names. `encoding` is how the text was read from bytes. */
 export function redact(text: string, variables: Iterable<string>, encoding: "utf8" | "latin1" = "utf8"): string {
   const secrets = present([...variables]).filter(([, value]) => value.length >= SHORTEST_SECRET);
   return secrets
     .sort(([, a], [, b]) => b.length - a.length)
-    .reduce((rest, [name, value]) => rest.replaceAll(Buffer.from(value).toString(encoding), `<${name}>`), text);
+    .flatMap(([name, value]) =>
+      spellingsOf(value).map((spelling) => [name, Buffer.from(spelling).toString(encoding)] as const),
+    )
+    .reduce((rest, [name, spelling]) => rest.replaceAll(spelling, `<${name}>`), text);
+}
+
+/** A value as it is, and as it stands in JSON and in a quoted command. */
+function spellingsOf(value: string): string[] {
+  return [...new Set([value, JSON.stringify(value).slice(1, -1), shellQuote(value).replace(/^'(.*)'$/s, "$1")])];
 }

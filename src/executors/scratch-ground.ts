@@ -38,7 +38,8 @@ export class ScratchGround implements Ground {
   }
 
   show(): string {
-    return showCommand(this.#spec.script, this.#gaps).replaceAll(`${this.#attempt.scratch}/`, "");
+    const words = this.#gaps.map((texts) => texts.map(shellQuote).join(" "));
+    return showCommand(this.#spec.script, words).replaceAll(`${this.#attempt.scratch}/`, "");
   }
 
   async prepare(): Promise<void> {

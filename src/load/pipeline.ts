@@ -19,7 +19,11 @@ export type Exported = Record<string, Step<unknown>>;
 /** Whether an argument is meant as a pipeline's file, and not as the name of a step in it. */
 export function looksLikeFile(argument: string): boolean {
   if (argument.endsWith("]")) return false;
-  return argument.includes("/") || EXTENSIONS.includes(extname(argument)) || isFileWithExtension(argument);
+  return argument.includes("/") || isPipelineFile(argument) || isFileWithExtension(argument);
+}
+
+export function isPipelineFile(argument: string): boolean {
+  return EXTENSIONS.includes(extname(argument));
 }
 
 function isFileWithExtension(path: string): boolean {

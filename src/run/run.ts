@@ -39,9 +39,9 @@ async function start(
 ): Promise<RunResult<Record<string, unknown>>> {
   checkTargets(targets);
   const onWarning = options.onWarning ?? ((message: string): void => process.emitWarning(message, "HeadraceWarning"));
-  const { record, store, values, cause } = await execute(targets, { ...options, onWarning }, { dryRun });
-  const result = { ...summarise(record, store), values };
-  if (!result.ok) throw new RunError(result, cause ?? options.signal?.reason);
+  const execution = await execute(targets, { ...options, onWarning }, { dryRun });
+  const result = { ...summarise(execution), values: execution.values };
+  if (!result.ok) throw new RunError(result, execution.cause ?? options.signal?.reason);
   return result;
 }
 

@@ -2,11 +2,11 @@ import { basename, extname } from "node:path";
 import type { Evaluation } from "../engine/engine.ts";
 import type { Session } from "../engine/session.ts";
 import type { Archived, Script } from "../languages/program.ts";
+import type { Recorder } from "../report/recorder.ts";
 import type { Spec } from "../steps/spec.ts";
 import { FileHandle, type Handle } from "../store/handles.ts";
 import type { RunRecord } from "../store/run-record.ts";
 import { messageOf } from "../text/errors.ts";
-import type { Recorder } from "./recorder.ts";
 
 /** Puts a script into the store, as it was written and in the form that runs anywhere. */
 export async function archiveScript(

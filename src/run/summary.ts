@@ -1,5 +1,5 @@
-import { type Failure, isStep, type RunNode, type RunRecord, type Status, titleOf } from "../store/run-record.ts";
-import type { Store } from "../store/store.ts";
+import { type Failure, isStep, type Status, stepsOf, titleOfNode } from "../store/run-record.ts";
+import type { Execution } from "./execute.ts";
 
 /** What became of one function or command step. */
 export interface StepSummary {
@@ -24,7 +24,7 @@ export interface Summary {
   readonly ok: boolean;
   /** The run's id. Its record is `runs/<id>.json` in the store. */
   readonly run: string;
-  /** The URL of the run's HTML page, if it has one. */
+  /** The URL of the run's HTML page. It is `null` only if the page could not be written. */
   readonly report: string | null;
   /** For a PipeScript, the URL of the script that repeats this run anywhere. */
   readonly portable?: string;
@@ -34,24 +34,10 @@ export interface Summary {
   readonly warnings: readonly string[];
 }
 
-export function titleOfNode(node: RunNode): string {
-  if (isStep(node)) return titleOf(node.name ?? "", node.label);
-  if (node.kind === "archive" || node.kind === "survey") return "an input";
-  return node.name === undefined ? node.kind : `${node.kind}(${JSON.stringify(node.name)})`;
-}
-
-/** The steps of a run, without those that are another one over again under the same title. */
-export function stepsOf({ nodes }: RunRecord): RunNode[] {
-  return nodes.filter((node) => {
-    const first = nodes[node.built?.[0] ?? -1];
-    return isStep(node) && !(first && first.label === node.label);
-  });
-}
-
-export function summarise(run: RunRecord, store: Store): Summary {
+export function summarise({ record: run, store, report }: Pick<Execution, "record" | "store" | "report">): Summary {
   const steps = stepsOf(run).map(
     ({ name = "", label = null, status = "skipped", key = null, reason = "", outputs = [] }): StepSummary => {
-      return { name, label, status, key, reason, outputs: outputs.map((path) => store.urlOf(path)) };
+      return { name, label, status, key, reason, outputs: outputs.map(({ path }) => store.urlOf(path)) };
     },
   );
   const count = (status: Status): number => steps.reduce((sum, step) => sum + Number(step.status === status), 0);
@@ -64,7 +50,7 @@ export function summarise(run: RunRecord, store: Store): Summary {
   return {
     ok: run.ok,
     run: run.id,
-    report: null,
+    report: report ?? null,
     ...(run.scripts?.portable !== undefined && { portable: store.urlOf(run.scripts.portable) }),
     counts: { ran: count("ran"), cached: count("cached"), failed: count("failed"), skipped: count("skipped") },
     steps,

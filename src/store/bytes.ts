@@ -13,6 +13,8 @@ export interface Bytes {
   readonly executable: boolean;
   /** Set if the bytes are in the store. */
   readonly object?: StoredObject;
+  /** For a source, its path, or its URL without any secret in it. */
+  readonly origin?: string;
   /** The path of a local file that holds exactly these bytes at this moment. */
   locate(): Promise<string>;
   /** Throws if the bytes cannot be had, as far as can be told without fetching them. */
@@ -43,6 +45,10 @@ export class SourceBytes implements Bytes {
     this.size = stats.size;
     this.executable = isExecutable(stats);
     this.#digests = digests;
+  }
+
+  get origin(): string {
+    return this.path;
   }
 
   async locate(): Promise<string> {

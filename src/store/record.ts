@@ -55,6 +55,8 @@ export interface StepRecord {
   readonly name: string;
   readonly result: StoredResult;
   readonly logs: { readonly stdout?: StoredObject; readonly stderr?: StoredObject };
+  /** The last lines of its logs, so that a report need not fetch them. */
+  readonly logEnd?: string | undefined;
   /** For explanations only: no decision rests on it. */
   readonly madeOf: readonly Ingredient[];
   /** Why it was computed. */
@@ -68,14 +70,30 @@ export interface StepRecord {
   readonly duration: number;
 }
 
-function objectsOfHandle(handle: StoredHandle): StoredObject[] {
-  if (handle.kind === "file") return [handle.object];
-  return (handle.kind === "dir" ? handle : handle.dir).files.map(({ object }) => object);
+/** An object of a result, with the name that it has there, and the output that it belongs to if there are several. */
+interface NamedObject {
+  readonly object: StoredObject;
+  readonly name: string;
+  readonly part?: string | undefined;
+}
+
+function filesOfHandle(handle: StoredHandle, part?: string): NamedObject[] {
+  if (handle.kind === "file") return [{ object: handle.object, name: handle.name, part }];
+  const { name, files } = handle.kind === "dir" ? handle : handle.dir;
+  return files.map(({ object, path }) => ({ object, name: `${name}/${path}`, part }));
+}
+
+export function filesOf(result: StoredResult): NamedObject[] {
+  if (result.kind === "record") return result.parts.flatMap(([key, part]) => filesOfHandle(part, key));
+  if (result.kind !== "value") return filesOfHandle(result);
+  return [
+    { object: result.object, name: `value${result.suffix}` },
+    ...result.handles.flatMap((handle) => filesOfHandle(handle)),
+  ];
 }
 
 export function objectsOf(result: StoredResult): StoredObject[] {
-  if (result.kind === "value") return [result.object, ...result.handles.flatMap(objectsOfHandle)];
-  return result.kind === "record" ? result.parts.flatMap(([, part]) => objectsOfHandle(part)) : objectsOfHandle(result);
+  return filesOf(result).map(({ object }) => object);
 }
 
 /** A record is JSON whose last member, `check`, is the digest of all the text before it. */
@@ -97,7 +115,9 @@ export function readRecord(bytes: Buffer, key: Digest): StepRecord | undefined {
     const record = JSON.parse(bytes.toString()) as StepRecord;
     const isSound =
       record.key === key &&
-      [record.name, record.reason, record.run, record.user, record.host, record.started].every(isText) &&
+      [record.name, record.reason, record.run, record.user, record.host, record.started, record.logEnd ?? ""].every(
+        isText,
+      ) &&
       Number.isFinite(record.duration) &&
       record.madeOf.every(({ name, state, items = [] }) => [name, state, ...items.flat()].every(isText)) &&
       Object.values(record.logs).every(isObject) &&

@@ -15,6 +15,10 @@ export function newRunId(pipeline: string, started: Date): string {
   return `${pipeline}-${started.toISOString().replace(/[-:.Z]/g, "")}-${randomBytes(2).toString("hex")}`;
 }
 
+export function pagePath(id: string): string {
+  return `runs/${id}.html`;
+}
+
 /** The run records of a store. */
 export class Runs {
   readonly #backend: Backend;
@@ -23,8 +27,10 @@ export class Runs {
     this.#backend = backend;
   }
 
-  async write(run: RunRecord): Promise<void> {
-    await createWhole(this.#backend, `runs/${run.id}.json`, `${JSON.stringify(run)}\n`);
+  /** The record comes first, since that is what gc finds a page by. */
+  async write(id: string, json: string, page: string | Promise<string>): Promise<void> {
+    const [, html] = await Promise.all([createWhole(this.#backend, `runs/${id}.json`, `${json}\n`), page]);
+    await createWhole(this.#backend, pagePath(id), html);
   }
 
   /** Of one pipeline or of all, newest first. */

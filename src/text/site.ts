@@ -61,8 +61,11 @@ export interface Site {
 class CallSite implements Site {
   declare stack: string | undefined;
 
+  #frames: Position[] | undefined;
+
   get position(): Position | undefined {
-    return userFrames(this.stack)[0];
+    this.#frames ??= userFrames(this.stack);
+    return this.#frames[0];
   }
 
   get place(): string | undefined {

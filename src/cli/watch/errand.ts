@@ -22,6 +22,7 @@ export class Errand {
   readonly brake = new Brake();
   readonly isScouting: boolean;
   readonly #running = new Map<number, string>();
+  readonly #surveys = new Set<number>();
   /** The files that the pipeline has read as it loads, until it has loaded. */
   #read: Set<string> | undefined = new Set();
 
@@ -85,7 +86,8 @@ export class Errand {
     if (event.type === "outcome" && event.outcome.status === "will-run" && event.outcome.key) {
       tell({ type: "wanted", key: event.outcome.key });
     }
-    if (event.type === "found" && event.files) watchFiles(event.files);
+    if (event.type === "node" && event.node.kind === "survey") this.#surveys.add(event.node.id);
+    if (event.type === "found" && this.#surveys.has(event.id)) watchFiles(event.findings.files ?? []);
     const { kind, name } = event.type === "node" ? event.node : { kind: undefined, name: undefined };
     if (name !== undefined && (kind === "file" || kind === "dir" || kind === "glob")) {
       tell({ type: "watch", watched: [{ kind, path: name }] });

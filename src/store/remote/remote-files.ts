@@ -60,6 +60,7 @@ export class RemoteFiles {
       digest,
       size,
       executable: false,
+      origin: publicUrl(url),
       locate: () => this.#workspace.downloads.get(digest, fetchSame),
       confirm: async () => {},
     };

@@ -1,6 +1,7 @@
 import type { Readable } from "node:stream";
 import { buffer } from "node:stream/consumers";
 import { UserError } from "../../text/errors.ts";
+import { mediaTypeOf } from "../../text/media-type.ts";
 import { backOff, retrying } from "../../text/retry.ts";
 import { mayPass, nameOf, type S3Client, statusOf } from "./s3-client.ts";
 
@@ -132,12 +133,16 @@ export class S3Bucket {
 
   async #putWhole(key: string, body: Body): Promise<void> {
     const bytes = await buffer(body());
-    await this.#client.send((s3) => s3.putObject({ Bucket: this.#name, Key: key, Body: bytes, IfNoneMatch: "*" }));
+    await this.#client.send((s3) =>
+      s3.putObject({ Bucket: this.#name, Key: key, Body: bytes, ContentType: mediaTypeOf(key), IfNoneMatch: "*" }),
+    );
   }
 
   async #putInParts(key: string, body: Body, size: number): Promise<void> {
     const address = { Bucket: this.#name, Key: key };
-    const { UploadId } = await this.#client.send((s3) => s3.createMultipartUpload(address));
+    const { UploadId } = await this.#client.send((s3) =>
+      s3.createMultipartUpload({ ...address, ContentType: mediaTypeOf(key) }),
+    );
     const upload = { ...address, UploadId };
     const spare: Buffer[] = [];
     const source = parts(body(), Math.max(PART_SIZE, Math.ceil(size / MOST_PARTS)), spare);

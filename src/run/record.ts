@@ -1,0 +1,60 @@
+import type { Evaluation } from "../engine/engine.ts";
+import type { Session } from "../engine/session.ts";
+import { withoutSecrets } from "../executors/environment.ts";
+import { pageOf } from "../report/page.ts";
+import { type Previews, previewsOf } from "../report/previews.ts";
+import type { Recorder } from "../report/recorder.ts";
+import { isTask } from "../steps/spec.ts";
+import type { RunHeading, RunRecord } from "../store/run-record.ts";
+import { pagePath } from "../store/runs.ts";
+import { messageOf } from "../text/errors.ts";
+
+/** `texts` has the name of a target for the digest of each JSON file that was laid out. */
+export function recordOf(
+  known: RunHeading & Pick<RunRecord, "scripts" | "git">,
+  { started, brake, params, secrets }: Session,
+  evaluation: Evaluation,
+  recorder: Recorder,
+  texts: ReadonlyMap<string, string>,
+): RunRecord {
+  const targets = Object.fromEntries(Object.entries(evaluation.targets).map(([name, node]) => [name, node.id]));
+  const record: RunRecord = {
+    ...known,
+    ok: evaluation.failure === undefined && !brake.isOn,
+    interrupted: brake.isOn,
+    duration: Date.now() - +started,
+    params: JSON.parse(JSON.stringify(params)) as Record<string, unknown>,
+    targets,
+    texts: Object.fromEntries(Array.from(texts, ([digest, name]) => [digest, targets[name] ?? -1])),
+    nodes: recorder.finalNodes(),
+    needed: evaluation.needed,
+    warnings: recorder.warnings,
+  };
+  // A step that a callback built late may have named a secret that earlier events still held.
+  return withoutSecrets(record, secrets);
+}
+
+/** Puts a run's record and page into the store. A run whose results stand does not fail for want of them. */
+export async function publish(
+  record: RunRecord,
+  session: Session,
+  { nodes }: Evaluation,
+): Promise<{ report: string; previews: Previews } | undefined> {
+  const { store, warn } = session;
+  // A colleague's run would not know the value that the step was given, and so could not hide it.
+  const privy = new Set(
+    nodes.flatMap(({ id, spec }) => (isTask(spec) && spec.settings.passEnv.length > 0 ? [id] : [])),
+  );
+  try {
+    const previews = await previewsOf(
+      record.nodes.filter(({ id }) => !privy.has(id)),
+      session,
+    );
+    const json = JSON.stringify(record);
+    await store.runs.write(record.id, json, pageOf(record, json, previews));
+    return { report: store.urlOf(pagePath(record.id)), previews };
+  } catch (error) {
+    warn(`the run was not recorded: ${messageOf(error)}`);
+    return undefined;
+  }
+}
