@@ -14,7 +14,11 @@ async function gc(project, ...args) {
   return JSON.parse(stdout);
 }
 
-const counts = ({ runs, records, objects }) => [runs.length, records.length, objects.length];
+const counts = ({ runs, records, objects }) => [
+  runs.filter((path) => path.endsWith(".json")).length,
+  records.length,
+  objects.length,
+];
 const version = (project, v, ...args) => project.json(["--param", `v=${v}`, ...args]);
 
 function age(project, days) {
@@ -38,7 +42,7 @@ test("gc shows what it would free, deletes only with --delete, and keeps the las
   expect(project.list(STORE)).toEqual(before);
 
   await gc(project, "--keep-runs", "1", "--delete");
-  expect([project.list(STORE).length, (await project.cli(["verify"])).status]).toEqual([before.length - 8, 0]);
+  expect([project.list(STORE).length, (await project.cli(["verify"])).status]).toEqual([before.length - 10, 0]);
   expect(ran(await version(project, 1)), "the other project's run still uses these").toEqual([]);
   expect(ran(await version(project, 2))).toEqual(["item[0]", "item[1]", "last"]);
 });
@@ -150,4 +154,23 @@ test("verify names each kind of damage, and a run mends it", async () => {
     status: 2,
     stderr: expect.stringContaining("there is no store at"),
   });
+});
+
+test("gc leaves foreign files alone, and a run of one target does not push out another's results", async () => {
+  const project = new Project({
+    "pipeline.ts": `${IMPORTS}
+      const namesIn = (list) => list.text().then((text) => text.split(" "));
+      export const echoes = command("list", { run: sh\`printf 'a b'\` }).map((list) => namesIn(list)).each((name) => command("echo", { run: ["echo", name] }));
+      export const small = command("small", { run: ["echo"] });`,
+    ...Object.fromEntries(
+      ["tmp", "running", "dropped", "damaged"].map((folder) => [`.headrace/store/${folder}/thesis.txt`, ""]),
+    ),
+  });
+  await project.json();
+  await project.json(["small"]);
+  await gc(project, "--keep-runs", "1", "--intermediates", "--grace", "0", "--delete");
+  expect([
+    ran(await project.json()),
+    project.list(".headrace/store").filter((name) => name.endsWith("thesis.txt")).length,
+  ]).toEqual([[], 4]);
 });

@@ -26,7 +26,11 @@ export async function gcVerb(file: string | undefined, flags: GcFlags): Promise<
     const collection = await collect(store, { ...flags, pipeline });
     const { garbage, activeRuns, unreadableRuns } = collection;
     for (const id of unreadableRuns)
-      remark(warningText(`runs/${id}.json is damaged, so all that no other run accounts for is kept`));
+      remark(
+        warningText(
+          `runs/${id}.json is damaged, so every result is kept. If that run does not matter, delete the file`,
+        ),
+      );
 
     const kinds = Object.entries(garbage) as [string, BackendEntry[]][];
     const sizes = kinds.map(([, entries]) => sizeOf(entries));

@@ -1,6 +1,7 @@
 import { basename } from "node:path";
 import { type Digest, digestOf } from "../keys/digest.ts";
 import { plainIdentity } from "../keys/identity.ts";
+import { isAsyncIterable } from "../steps/format.ts";
 import type { AsFileSpec, PickSpec } from "../steps/spec.ts";
 import { isOneShot, partIdentity } from "../store/formats/codec.ts";
 import { FileHandle, type Placer } from "../store/handles.ts";
@@ -34,7 +35,9 @@ export function derive(
     const load = await engine.values.prepare(source);
     const compute = async (): Promise<unknown> => {
       try {
-        return await fn(await load(new Set()));
+        const value = fn(await load(new Set()));
+        node.hasAwaited ||= value instanceof Promise || isAsyncIterable(value);
+        return await value;
       } catch (error) {
         throw error instanceof Lost ? error : engine.progress.fail(node, error);
       }

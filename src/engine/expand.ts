@@ -60,6 +60,7 @@ export async function callBack(
   for (const [i, item] of items.entries()) {
     const first = nextSerial();
     const returned = fn(item, i);
+    node.hasAwaited ||= returned instanceof Promise;
     const step = returned instanceof Promise ? await returned : returned;
     if (!(step instanceof Step)) {
       throw new UserError(`the callback of ${spec.kind} must return a step, but it returned ${kindOf(step)}`, {

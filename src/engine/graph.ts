@@ -43,6 +43,8 @@ export class Node<S extends Spec = Spec> {
   built: readonly Node[] | undefined;
   result: Result | undefined;
   outcome: Outcome | undefined;
+  /** Its callback has returned a promise or a stream, and so may have read the files that it was given. */
+  hasAwaited = false;
   /** When its latest attempt began, in milliseconds since the run did. */
   started: number | undefined;
   /** With no result, the node that is to blame. */

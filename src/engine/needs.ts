@@ -33,7 +33,7 @@ export class Needs {
       } else {
         const { spec } = result.node;
         if (isTask(spec)) needed.ephemerals.push(result.node);
-        const reads = isTask(spec) || (spec.kind === "map" && canRead(spec.fn));
+        const reads = isTask(spec) || (spec.kind === "map" && canRead(result.node));
         for (const source of result.sources) pending.push([source, withFiles || reads]);
       }
     }
@@ -41,7 +41,10 @@ export class Needs {
   }
 }
 
-/** Whether a callback looks as if it reads the files that it is given. A wrong guess costs only a recomputation. */
-export function canRead(fn: object): boolean {
-  return /^async\b|\.(text|json|lines|stream|localPath)\(/.test(Function.prototype.toString.call(fn));
+/** Whether a callback may read the files that it is given. Before it has been called, that is a guess from its text. */
+export function canRead({ spec, hasAwaited }: Node): boolean {
+  return (
+    hasAwaited ||
+    ("fn" in spec && /^async\b|\.(text|json|lines|stream|localPath)\(/.test(Function.prototype.toString.call(spec.fn)))
+  );
 }

@@ -168,10 +168,14 @@ export class Pass implements Visitor, Deriver {
       case "survey":
         return survey(node as Node<typeof spec>, this.#session);
       case "sheet":
-        return this.#withValue(source, true, async (file) => ({
-          ...this.known(await readSheet(file, spec.schema)),
-          lineage: source.lineage,
-        }));
+        return this.#withValue(
+          source,
+          () => true,
+          async (file) => ({
+            ...this.known(await readSheet(file, spec.schema)),
+            lineage: source.lineage,
+          }),
+        );
       case "all":
         return group(results, spec.keys);
       case "map":
@@ -225,19 +229,26 @@ export class Pass implements Visitor, Deriver {
     for (const { path } of this.#needs.behind(results, files).objects) this.needed.add(path);
   }
 
-  #withValue<T>(result: Result, files: boolean, use: (value: unknown) => Promise<T>): Promise<T> {
-    this.need([result], files);
-    return this.cache.recovering(async () => use(await this.values.get(result)));
+  #withValue<T>(result: Result, readsFiles: () => boolean, use: (value: unknown) => Promise<T>): Promise<T> {
+    return this.cache
+      .recovering(async () => use(await this.values.get(result)))
+      .finally(() => this.need([result], readsFiles()));
   }
 
   read(result: Result): Promise<unknown> {
-    return this.#withValue(result, false, async (value) => value);
+    return this.#withValue(
+      result,
+      () => false,
+      async (value) => value,
+    );
   }
 
   async #expand(node: Node<ExpandSpec>, source: Result): Promise<Resolution> {
     const { tracker } = this.#session;
-    const calls = await this.#withValue(source, canRead(node.spec.fn), (value) =>
-      callBack(node, source, value, tracker),
+    const calls = await this.#withValue(
+      source,
+      () => canRead(node),
+      (value) => callBack(node, source, value, tracker),
     );
     this.#calls.set(node, calls);
     node.built = calls.map(({ step, frame }) => this.graph.add(step, frame));

@@ -122,7 +122,12 @@ export async function execute(targets: Targets, options: RunOptions, controls: C
     values.delete(name);
     if (out && folder?.has(name) && !brake.isOn) warn(`${shortPath(join(out, name))} is from an earlier run`);
   }
-  const record = recordOf({ ...heading, scripts, git: await git }, session, evaluation, recorder, texts);
+  const scope = !session.only.isEmpty
+    ? "steps"
+    : controls.exported?.every((name) => name in targets)
+      ? "all"
+      : "targets";
+  const record = recordOf({ ...heading, scripts, scope, git: await git }, session, evaluation, recorder, texts);
   const published = controls.unrecorded ? undefined : await publish(record, session, evaluation);
   // The marker outlasts the writing of the run's record, so that gc always sees one or the other.
   await Promise.all([session.marker.lower(), session.store.records.close()]);

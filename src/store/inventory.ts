@@ -49,6 +49,22 @@ export async function listObjects(
   });
 }
 
+const OWN_NAMES = {
+  runs: /^[0-9a-f]+-\d{8}T\d{9}-[0-9a-f]+\.\w+$/,
+  running: /^[0-9a-f]+-\d{8}T\d{9}-[0-9a-f]+\.\d+$/,
+  tmp: /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/,
+  damaged: /^[^/]*\.[0-9a-f]{64}[^/]*\.[0-9a-f]{8}$/,
+  bundles: /^[0-9a-f]{16}\.\d+\.json\.gz$/,
+  dropped: /^\d{13}\.json$/,
+};
+
+/** What Headrace wrote in a folder. A store may have been made in a place that had a `tmp/` of its own. */
+export async function listOwn({ backend }: Store, folder: keyof typeof OWN_NAMES): Promise<BackendEntry[]> {
+  return (await listAll(backend, `${folder}/`)).filter(({ path }) =>
+    OWN_NAMES[folder].test(path.slice(folder.length + 1)),
+  );
+}
+
 /** The strings in some objects that each hold a JSON list. One that is damaged adds nothing. */
 export async function readLists({ backend }: Store, entries: readonly BackendEntry[]): Promise<Set<string>> {
   const lists = await mapFinding(entries, async ({ path }): Promise<unknown> => {

@@ -90,6 +90,8 @@ export interface Objects {
   confirm(object: StoredObject): Promise<void>;
   /** Whether the store's own bytes match, read in full whatever is known of them. If not, they are set aside. */
   audit(object: StoredObject): Promise<boolean>;
+  /** The file at a path that the store would not take, and that only this machine has. */
+  unshared?(path: string): string | undefined;
 }
 
 /** Where a damaged object goes, so that someone can look into what happened to it. */

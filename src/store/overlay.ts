@@ -81,7 +81,6 @@ export class Overlay implements Backend, Objects {
     return exists(this.#holder(path).backend, path);
   }
 
-  /** The file of something that the shared store would not take. */
   unshared(path: string): string | undefined {
     return this.#holder(path) === this.#local ? this.#local.backend.fileOf(path) : undefined;
   }

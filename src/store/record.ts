@@ -1,5 +1,6 @@
-import { type Digest, digestBytes, isDigest } from "../keys/digest.ts";
+import { type Digest, isDigest } from "../keys/digest.ts";
 import type { StoredObject } from "./objects.ts";
+import { isSealed, sealed } from "./seal.ts";
 
 export interface StoredFile {
   readonly kind: "file";
@@ -96,21 +97,16 @@ export function objectsOf(result: StoredResult): StoredObject[] {
   return filesOf(result).map(({ object }) => object);
 }
 
-/** A record is JSON whose last member, `check`, is the digest of all the text before it. */
 export function writeRecord(record: StepRecord): string {
-  const body = JSON.stringify(record).slice(0, -1);
-  return `${body},"check":"${digestBytes(body)}"}\n`;
+  return sealed(JSON.stringify(record));
 }
-
-const CHECK_LENGTH = ',"check":""}\n'.length + 64;
 
 /**
  * Reads the record of `key`, or gives nothing if it is damaged. Anyone who shares the store may have written it, so
  * every path in it is checked to stay below the folder that it will be joined to.
  */
 export function readRecord(bytes: Buffer, key: Digest): StepRecord | undefined {
-  const check = bytes.toString("latin1", bytes.length - 67, bytes.length - 3);
-  if (digestBytes(bytes.subarray(0, -CHECK_LENGTH)) !== check) return undefined;
+  if (!isSealed(bytes)) return undefined;
   try {
     const record = JSON.parse(bytes.toString()) as StepRecord;
     const isSound =

@@ -28,9 +28,9 @@ export class Shipment {
   }
 
   async #ship(bytes: Bytes, name: string, suffix: string): Promise<StoredObject> {
-    if (bytes.object) return bytes.object;
+    if (bytes.object && !this.#objects.unshared?.(bytes.object.path)) return bytes.object;
     const { digest, size, executable } = bytes;
-    const object = { path: `data/${objectName(name, digest, suffix)}`, digest, size };
+    const object = bytes.object ?? { path: `data/${objectName(name, digest, suffix)}`, digest, size };
     const expendable = bytes instanceof ScratchBytes && this.#owns(bytes.path);
     await this.#objects.put(object, { file: await bytes.locate(), executable, expendable });
     // Someone else's file may have changed while it was copied.

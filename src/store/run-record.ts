@@ -116,6 +116,8 @@ export interface RunHeading {
 export interface RunRecord extends RunHeading {
   readonly ok: boolean;
   readonly interrupted: boolean;
+  /** Whether it was of all that its file exports, of the targets that it names, or of the steps in `--only`. */
+  readonly scope: "all" | "targets" | "steps";
   /** Of the repository that the root is in. It has `changes` if a tracked file below the root differs from it. */
   readonly git?: { readonly commit: string; readonly changes: boolean } | undefined;
   /** The JSON files that the run wrote to its results folder: the id of the target's node, by their digests. */

@@ -1,6 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { type Backend, createWhole, listAll, readAll } from "./backend.ts";
 import type { RunRecord } from "./run-record.ts";
+import { isSealed, sealed } from "./seal.ts";
 
 /** A run as a listing shows it. */
 export interface RunEntry {
@@ -29,7 +30,7 @@ export class Runs {
 
   /** The record comes first, since that is what gc finds a page by. */
   async write(id: string, json: string, page: string | Promise<string>): Promise<void> {
-    const [, html] = await Promise.all([createWhole(this.#backend, `runs/${id}.json`, `${json}\n`), page]);
+    const [, html] = await Promise.all([createWhole(this.#backend, `runs/${id}.json`, sealed(json)), page]);
     await createWhole(this.#backend, pagePath(id), html);
   }
 
@@ -46,8 +47,9 @@ export class Runs {
   /** Gives nothing for a run that is gone or damaged. */
   async read(id: string): Promise<RunRecord | undefined> {
     const bytes = await readAll(this.#backend, `runs/${id}.json`);
+    if (!bytes || !isSealed(bytes)) return undefined;
     try {
-      const run = JSON.parse(bytes?.toString() ?? "") as RunRecord;
+      const run = JSON.parse(bytes.toString()) as RunRecord;
       const isSound =
         run.id === id &&
         typeof run.pipeline.name === "string" &&

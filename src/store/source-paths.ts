@@ -1,14 +1,26 @@
 import { existsSync, realpathSync } from "node:fs";
 import { homedir } from "node:os";
 import { relative, resolve } from "node:path";
-import { fileURLToPath } from "node:url";
+import { fileURLToPath, pathToFileURL } from "node:url";
+import { UserError } from "../text/errors.ts";
 import { byCodePoint } from "../text/order.ts";
 
 export const GLOB_SYNTAX = /[*?[\]{}()!\\]/;
 
+export function pathOfUrl(url: string): string {
+  try {
+    return fileURLToPath(new URL(url, pathToFileURL("./")));
+  } catch (cause) {
+    throw new UserError(`${url} is not the URL of a file`, {
+      hint: "Write it with three slashes, as in file:///data/x, or as a plain path.",
+      cause,
+    });
+  }
+}
+
 /** A local source's path without `file:` or `~`. It may still be relative. */
 export function expandPath(given: string): string {
-  return given.startsWith("file:") ? fileURLToPath(given) : given.replace(/^~(?=\/|$)/, homedir);
+  return given.startsWith("file:") ? pathOfUrl(given) : given.replace(/^~(?=\/|$)/, homedir);
 }
 
 export function sourcePath(given: string, root: string): string {

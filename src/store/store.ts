@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
-import { fileURLToPath, pathToFileURL } from "node:url";
+import { pathToFileURL } from "node:url";
 import { digestBytes } from "../keys/digest.ts";
 import { messageOf, UserError } from "../text/errors.ts";
 import { type Backend, type BackendFactory, createWhole, readAll } from "./backend.ts";
@@ -12,6 +12,7 @@ import { type Layer, Overlay } from "./overlay.ts";
 import { Records } from "./records.ts";
 import { RemoteObjects } from "./remote/remote-objects.ts";
 import { Runs } from "./runs.ts";
+import { pathOfUrl } from "./source-paths.ts";
 import type { Workspace } from "./workspace.ts";
 
 /** The version of the store's layout that this release reads and writes. */
@@ -64,7 +65,7 @@ async function placeOf(options: StoreOptions): Promise<Place> {
       hint: "Give a path, a file: URL or an s3: URL. Other schemes need the backends option of run().",
     });
   }
-  const folder = resolve(scheme === "file" ? fileURLToPath(new URL(location, pathToFileURL("./"))) : location);
+  const folder = resolve(scheme === "file" ? pathOfUrl(location) : location);
   return { url: pathToFileURL(`${folder}/`).href, folder, ...diskLayer(folder, options) };
 }
 

@@ -1,10 +1,11 @@
 import { rmSync, writeFileSync } from "node:fs";
-import { type Digest, digestOf, isDigest } from "../keys/digest.ts";
+import { type Digest, digestOf } from "../keys/digest.ts";
 import { inPlainWords } from "../text/errors.ts";
 import { limiter } from "../text/limiter.ts";
-import { createWhole, exists, readAll } from "./backend.ts";
+import { exists } from "./backend.ts";
 import { type Bytes, ScratchBytes } from "./bytes.ts";
 import { type DirHandle, FileHandle, type Handle } from "./handles.ts";
+import { type Note, readNote, writeNote } from "./notes.ts";
 import { Lost, objectName, suffixOf } from "./objects.ts";
 import type { Store } from "./store.ts";
 import type { Workspace } from "./workspace.ts";
@@ -57,12 +58,12 @@ export class Uploads {
     return path;
   }
 
-  async #putDraft(name: string, write: (path: string) => Promise<void>): Promise<{ path: string; note: string }> {
+  async #putDraft(name: string, write: (path: string) => Promise<void>): Promise<{ path: string; note: Note }> {
     const draft = new ScratchBytes(this.#workspace.scratchPath());
     try {
       await write(draft.path);
       await draft.seal();
-      return { note: `${draft.digest} ${draft.size}`, path: await this.#put(name, draft) };
+      return { note: draft, path: await this.#put(name, draft) };
     } catch (error) {
       throw inPlainWords(error, `archive ${name}`);
     } finally {
@@ -74,13 +75,12 @@ export class Uploads {
   async #zip(folder: DirHandle): Promise<string> {
     const { backend } = this.#store;
     const name = `${folder.name}.zip`;
-    const notePath = `sources/${digestOf("zip", folder.identity.content)}`;
-    const [digest, size] = (await readAll(backend, notePath))?.toString().split(" ") ?? [];
-    if (isDigest(digest) && (await this.#isThere(uploadPath(name, digest), digest, Number(size)))) {
-      return uploadPath(name, digest);
-    }
+    const subject = digestOf("zip", folder.identity.content);
+    const known = await readNote(backend, subject);
+    if (known && (await this.#isThere(uploadPath(name, known.digest), known.digest, known.size)))
+      return uploadPath(name, known.digest);
     const { path, note } = await this.#putDraft(name, (target) => writeZip(folder.contents, target));
-    await createWhole(backend, notePath, note);
+    await writeNote(backend, subject, note);
     return path;
   }
 }

@@ -1,5 +1,4 @@
-import { listAll } from "./backend.ts";
-import { listObjects, listRecords, readLists } from "./inventory.ts";
+import { listObjects, listOwn, listRecords, readLists } from "./inventory.ts";
 import { mapFinding } from "./objects.ts";
 import type { Store } from "./store.ts";
 
@@ -25,7 +24,7 @@ export async function verify(store: Store): Promise<Verification> {
   const records = await listRecords(store);
   const objects = [...(await listObjects(store)), ...(await listObjects(store, "uploads/"))];
   const runs = await store.runs.list();
-  const dropped = await readLists(store, await listAll(store.backend, "dropped/"));
+  const dropped = await readLists(store, await listOwn(store, "dropped"));
   const sound = await mapFinding(objects, (object) => store.objects.audit(object), AUDITS_AT_ONCE);
   const readable = await mapFinding(runs, async ({ id }) => (await store.runs.read(id)) !== undefined, AUDITS_AT_ONCE);
 

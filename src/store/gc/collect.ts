@@ -1,8 +1,8 @@
 import { UserError } from "../../text/errors.ts";
 import { suggest } from "../../text/suggest.ts";
-import { type BackendEntry, createWhole, listAll } from "../backend.ts";
+import { type BackendEntry, createWhole } from "../backend.ts";
 import { parseBundlePath } from "../bundles.ts";
-import { listObjects, listRecords, type RecordEntry, readLists } from "../inventory.ts";
+import { listObjects, listOwn, listRecords, type RecordEntry, readLists } from "../inventory.ts";
 import { mapFinding } from "../objects.ts";
 import type { Store } from "../store.ts";
 import type { Rules } from "./rules.ts";
@@ -44,7 +44,9 @@ export async function collect(store: Store, rules: Rules): Promise<Collection> {
   const idOf = ({ key, number }: RecordEntry): string => `${key}.${number}`;
   /** Whether a record stays for a reason other than that a finished run used it. */
   const isSheltered = (record: RecordEntry): boolean => {
-    if (activity.keys.has(record.key) || (isFresh(record.entry) && !usage.accounted.has(idOf(record)))) return true;
+    // A fresh record may have the number of one that an earlier gc took, and that an old run still names.
+    if (activity.keys.has(record.key) || isFresh(record.entry) || (usage.unreadableRuns.length > 0 && record.content))
+      return true;
     if (usage.accounted.has(idOf(record))) return false;
     // It is the work of a run that was killed, or whose own record is gone or cannot be read.
     const age = now - +record.entry.modified;
@@ -69,7 +71,7 @@ export async function collect(store: Store, rules: Rules): Promise<Collection> {
   const dead = objects.filter(({ path, entry }) => !live.has(path) && (referred.has(path) || isPastGrace(entry)));
 
   const [runFiles = [], drafts = [], damaged = [], bundles = [], lists = []] = await Promise.all(
-    ["runs/", "tmp/", "damaged/", "bundles/", "dropped/"].map((prefix) => listAll(backend, prefix)),
+    (["runs", "tmp", "damaged", "bundles", "dropped"] as const).map((folder) => listOwn(store, folder)),
   );
   const newestBundles = new Map(
     bundles

@@ -1,5 +1,5 @@
-import { type BackendEntry, listAll } from "../backend.ts";
-import { readLists } from "../inventory.ts";
+import type { BackendEntry } from "../backend.ts";
+import { listOwn, readLists } from "../inventory.ts";
 import { MARKER_LIFE, parseMarkerPath } from "../marker.ts";
 import { isStep, type RunRecord, titleOf } from "../run-record.ts";
 import type { Store } from "../store.ts";
@@ -15,7 +15,7 @@ export interface Activity {
 }
 
 export async function activityOf(store: Store, now: number): Promise<Activity> {
-  const markers = await listAll(store.backend, "running/");
+  const markers = await listOwn(store, "running");
   const alive = new Set(
     markers.filter(({ modified }) => now - +modified < MARKER_LIFE).map(({ path }) => parseMarkerPath(path)),
   );
@@ -24,6 +24,27 @@ export async function activityOf(store: Store, now: number): Promise<Activity> {
   const since = live.reduce((earliest, { modified }) => Math.min(earliest, +modified - 5000), Number.POSITIVE_INFINITY);
   const expired = markers.filter(({ path }) => !alive.has(parseMarkerPath(path)));
   return { runs: alive.size, since, keys: await readLists(store, live), expired };
+}
+
+/** As much of a run as tells whether it takes the place of another. */
+interface Reach extends Pick<RunRecord, "host" | "scope"> {
+  readonly targets: readonly string[];
+  readonly steps: string;
+}
+
+function reachOf({ host, scope, targets, nodes }: RunRecord): Reach {
+  return {
+    host,
+    scope,
+    targets: Object.keys(targets),
+    steps: [...new Set(nodes.filter(isStep).map(({ name }) => name))].sort().join("\n"),
+  };
+}
+
+/** Containers give unrelated projects one user and one path, so from another host it takes the same steps too. */
+function replaces(newer: Reach, older: Reach): boolean {
+  const covers = newer.scope === "all" || older.targets.every((name) => newer.targets.includes(name));
+  return covers && (newer.host === older.host || newer.steps === older.steps);
 }
 
 /** What finished runs say of a store's records. A record is named `<key>.<number>`. */
@@ -51,12 +72,15 @@ export class Usage {
   static async of(store: Store, rules: Rules, now: number): Promise<Usage> {
     const usage = new Usage(rules);
     const { olderThan, keepRuns } = rules;
-    const finished = new Map<string, number>();
+    const finished = new Map<string, Reach[]>();
     for (const { id, pipeline, modified } of await store.runs.list()) {
       const run = await store.runs.read(id);
-      const newer = finished.get(pipeline) ?? 0;
+      const reach = run && reachOf(run);
+      const later = finished.get(pipeline) ?? [];
+      const newer = reach ? later.filter((other) => replaces(other, reach)).length : later.length;
       // A dry or failed run does not count as one of the last, or a few of those would push the real results out.
-      if (run?.ok && !run.dryRun) finished.set(pipeline, newer + 1);
+      if (reach && run.ok && !run.dryRun && run.scope !== "steps" && newer < (keepRuns ?? 0))
+        finished.set(pipeline, [...later, reach]);
       const isDropped =
         (olderThan !== undefined || keepRuns !== undefined) &&
         now - +modified >= (olderThan ?? 0) &&

@@ -1,3 +1,5 @@
+import { unescape as percentDecoded } from "node:querystring";
+import { digestOf } from "../../keys/digest.ts";
 import { codeOf, messageOf, UserError } from "../../text/errors.ts";
 import { isNetworkFault, isPassingStatus, retrying } from "../../text/retry.ts";
 import type { Downloads, Draft } from "./downloads.ts";
@@ -6,6 +8,8 @@ import type { Downloads, Draft } from "./downloads.ts";
 export interface Validators {
   readonly etag?: string | undefined;
   readonly lastModified?: string | undefined;
+  /** The digest of where redirects led. The other two say nothing of any other place. */
+  readonly place?: string | undefined;
 }
 
 class Refusal extends Error {
@@ -19,14 +23,17 @@ class Refusal extends Error {
 
 /** A URL without its password and query, which may hold a token. */
 export function publicUrl(url: string): string {
-  return url.replace(/^(https?:\/\/)(?:[^/]*@)?([^?#]*).*/is, "$1$2");
+  return url.replace(/^(https?:\/\/)(?:[^/?#]*@)?([^?#]*).*/is, "$1$2");
 }
 
-function validatorsOf({ headers }: Response): Validators {
+const placeOf = ({ url }: Response): string => digestOf("url", publicUrl(url));
+
+function validatorsOf(response: Response): Validators {
+  const { headers } = response;
   const [etag, lastModified, date] = ["etag", "last-modified", "date"].map((name) => headers.get(name) ?? undefined);
   // The time has whole seconds, so it says nothing of a file that was written in the second that it was served.
   const hasSettled = lastModified && (date ? Date.parse(date) : Date.now()) - Date.parse(lastModified) >= 1000;
-  return { etag, lastModified: hasSettled ? lastModified : undefined };
+  return { etag, lastModified: hasSettled ? lastModified : undefined, place: placeOf(response) };
 }
 
 /** Downloads a URL, unless the server says that it is as `known` describes it. */
@@ -41,13 +48,14 @@ export async function download(
     if (known.etag) headers["if-none-match"] = known.etag;
     else if (known.lastModified) headers["if-modified-since"] = known.lastModified;
     if (url.username)
-      headers.authorization = `Basic ${Buffer.from(decodeURIComponent(`${url.username}:${url.password}`)).toString("base64")}`;
+      headers.authorization = `Basic ${Buffer.from(percentDecoded(`${url.username}:${url.password}`)).toString("base64")}`;
     url.username = url.password = "";
     // Left to itself, `fetch` adds "no-cache" to a conditional request, and some servers then never answer 304.
     const response = await fetch(url, { headers: { ...headers, "cache-control": "max-age=0" } });
     if (response.ok) return { draft: await downloads.receive(response.body ?? []), validators: validatorsOf(response) };
     await response.body?.cancel();
-    if (response.status === 304 && (known.etag || known.lastModified)) return undefined;
+    if (response.status === 304 && (known.etag || known.lastModified))
+      return known.place === placeOf(response) ? undefined : download(address, {}, downloads);
     throw new Refusal(response);
   };
   try {

@@ -1,11 +1,12 @@
 import { rmSync } from "node:fs";
 import { join } from "node:path";
-import { type Digest, digestOf, isDigest } from "../../keys/digest.ts";
+import { type Digest, digestOf } from "../../keys/digest.ts";
 import { SMALL_FILE } from "../../keys/hash-file.ts";
 import { readIndex, writeIndex } from "../../keys/index-file.ts";
 import { UserError } from "../../text/errors.ts";
-import { type Backend, createWhole, readAll } from "../backend.ts";
+import type { Backend } from "../backend.ts";
 import type { Bytes } from "../bytes.ts";
+import { readNote, writeNote } from "../notes.ts";
 import type { Workspace } from "../workspace.ts";
 import type { Draft } from "./downloads.ts";
 import { download, publicUrl, type Validators } from "./http.ts";
@@ -90,13 +91,13 @@ export class RemoteFiles {
     if (etag !== "" && known?.etag === etag && known.size === size) return this.#bytes(url, known, fetch);
 
     // The digest of a large object is left in the store, so that a colleague need not download it to learn it.
-    const note = etag !== "" && size > SMALL_FILE ? `sources/${digestOf("s3 object", url, etag, size)}` : undefined;
-    const noted = note && (await readAll(this.#store, note))?.toString();
-    const draft = isDigest(noted) ? undefined : await fetch();
-    const digest = isDigest(noted) ? noted : draft?.digest;
+    const note = etag !== "" && size > SMALL_FILE ? digestOf("s3 object", url, etag, size) : undefined;
+    const noted = note && (await readNote(this.#store, note))?.digest;
+    const draft = noted ? undefined : await fetch();
+    const digest = noted ?? draft?.digest;
     if (!digest) throw changed(url);
     if (draft) downloads.accept(draft);
-    if (draft && note) await createWhole(this.#store, note, digest);
+    if (draft && note) await writeNote(this.#store, note, draft);
     return this.#bytes(url, this.#remember(url, { etag, size, digest }), fetch);
   }
 

@@ -28,6 +28,9 @@ interface Connection {
 }
 
 async function connect(): Promise<Connection> {
+  if (!/^https?:\/\/./i.test(endpoint() ?? "http://aws")) {
+    throw new UserError("AWS_ENDPOINT_URL is not a URL", { hint: "Start it with https:// or http://." });
+  }
   // Its notices about the end of support for a Node version are for those who chose the SDK, which users did not.
   process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= "true";
   // The AWS SDK for Java's name for it, which scripts for the original PipeScript tool set.
@@ -102,9 +105,13 @@ export class S3Client {
     if (status === 403 || status === 401) {
       const denial = (await this.#connection)?.isAnonymous
         ? fault("access is denied, and no AWS credentials were found", CREDENTIALS_HINT)
-        : fault("access is denied", "It takes s3:ListBucket and s3:GetObject to read, and s3:PutObject to write.");
+        : fault(
+            "access is denied",
+            "It takes s3:ListBucket and s3:GetObject to read, s3:PutObject to write, and s3:DeleteObject to clean up.",
+          );
       return Object.assign(denial, { code: "EACCES" });
     }
+    if (status === 507) return fault(`${server} is full`, "Free some space and run again. Finished steps are kept.");
     if (status === 501)
       return fault(
         `${server} does not implement this (${messageOf(error)})`,
