@@ -30,7 +30,7 @@ test("a terminal shows a bar for each group, what is running and the time left, 
   project.write({ go: "" });
   await shows(/status 0/);
   expect(screen()).toMatch(
-    /^run {2}work\[0\] \(first run\)\nrun {2}sum \(first run\)\nfrom a step\nresults: .*\nok: 9 ran, 0 cached .*\nstatus 0$/,
+    /^run {2}work\[0\] \(first run\)\nrun {2}sum \(first run\)\nfrom a step\nresults: .*\nreport: .*\nok: 9 ran, 0 cached .*\nstatus 0$/,
   );
 });
 
