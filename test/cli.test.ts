@@ -14,7 +14,7 @@ test("init writes a pipeline that runs at once, and overwrites nothing", async (
   const { status, stderr } = await project.cli(["run"]);
   expect([status, project.readJson("results/summary.json").words]).toEqual([0, 21]);
   expect(stderr).toMatch(
-    /^run {2}summary \(first run\)\ndone summary \(\d+ms\)\nresults: results\/summary.json\nok: 3 ran, 0 cached/m,
+    /^run {2}summary \(first run\)\ndone summary \(\d+ms\)\nresults: results\/summary.json\nreport: .*\nok: 3 ran, 0 cached/m,
   );
   project.write({ "pipeline.ts": "mine" });
   expect([(await project.cli(["init"])).status, project.read("pipeline.ts")]).toEqual([2, "mine"]);

@@ -50,10 +50,11 @@ test("gc shows what it would free, deletes only with --delete, and keeps the las
 test("by age, it keeps what a recent run used, and takes what nothing accounts for after the grace period", async () => {
   const project = new Project({ "pipeline.ts": PIPELINE });
   for (const v of [1, 2]) await version(project, v);
+  const leftovers = [`tmp/${crypto.randomUUID()}`, "running/dead-20200101T000000000-dead.1"];
   project.write({
     [`${STORE}/data/orphan.${"0".repeat(64)}`]: "",
-    [`${STORE}/tmp/draft`]: "",
-    [`${STORE}/running/dead.1`]: "[]",
+    [`${STORE}/${leftovers[0]}`]: "",
+    [`${STORE}/${leftovers[1]}`]: "[]",
     [`${STORE}/data/README`]: "",
   });
   age(project, 40);
@@ -61,10 +62,7 @@ test("by age, it keeps what a recent run used, and takes what nothing accounts f
   await version(project, 1);
   expect(counts(await gc(project, "--older-than", "30d", "--keep-runs", "2"))).toEqual([1, 0, 1]);
   const swept = await gc(project, "--older-than", "30d", "--delete");
-  expect([counts(swept), swept.leftovers]).toEqual([
-    [2, 3, 4],
-    ["tmp/draft", "running/dead.1"],
-  ]);
+  expect([counts(swept), swept.leftovers]).toEqual([[2, 3, 4], leftovers]);
   expect([
     project.objects("young").length,
     project.has(`${STORE}/data/README`),

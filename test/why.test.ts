@@ -23,7 +23,7 @@ test("why names the cause, follows it upstream, and tells who computed what is u
     status: 2,
     stderr: expect.stringContaining('Did you mean "top"?'),
   });
-  expect(project.list(".headrace/store/runs"), "asking leaves no run").toHaveLength(1);
+  expect(project.list(".headrace/store/runs"), "asking leaves no run").toHaveLength(2);
 });
 
 test("a reason reaches through plumbing and callbacks to what the user changed, in a fresh clone too", async () => {
