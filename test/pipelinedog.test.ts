@@ -1,4 +1,5 @@
-import { statSync } from "node:fs";
+import { readFileSync, statSync } from "node:fs";
+import { gunzipSync } from "node:zlib";
 import { expect, test } from "vitest";
 import { fieldOf, having, launch, Project, ran, until } from "./support/project.ts";
 
@@ -164,4 +165,41 @@ test("a folder can be an out, and a param overrides a variable", async () => {
   project.remove("d");
   expect([ran(await project.json(["--param", "v.n=2"])), project.read("d/m")]).toEqual([[], "2\n"]);
   expect((await project.cli(["run", "--param", "v.m=2"])).stderr).toContain('Did you mean "v.n"?');
+});
+
+test("an out that could not be made again is kept: its input is used up, or someone has added to it", async () => {
+  const project = projectOf(`
+1-1: { name: zip, in: files.txt, ~I: {}, run: 'gzip ~I && false', out: ~I.gz }
+1-2: { name: folder, run: 'mkdir res; cp head.txt res/x', out: res }`);
+  const run = async () => JSON.parse((await project.cli(["run", "--json", "--keep-going"])).stdout);
+  const keptOf = (name, { warnings }) =>
+    new RegExp(`^${name} may hold .* moved to (.*)`, "m").exec(warnings.join("\n"))[1];
+  expect(String(gunzipSync(readFileSync(project.path(keptOf("a.gz", await run())))))).toBe("a\n");
+  project.write({ "res/notes": "precious" });
+  expect(fieldOf("status", await run()).folder).toBe("cached");
+  project.write({ "head.txt": "new" });
+  expect([project.read(`${keptOf("res", await run())}/notes`), project.read("res/x")]).toEqual(["precious", "new"]);
+  project.write({ "head.txt": "newer" });
+  expect((await run()).warnings).toEqual([]);
+});
+
+test("a file that a command once created is its input after an edit, and set -e does not pass for done", async () => {
+  const project = projectOf("1-1: { name: conf, run: 'test -e c || cp a c; cat c > o', out: o }");
+  await project.json();
+  expect(ran(await project.json())).toEqual([]);
+  project.write({ c: "edited" });
+  expect([ran(await project.json()), project.read("o"), ran(await project.json())]).toEqual([["conf"], "edited", []]);
+  const early = projectOf("1-1: { run: 'set -e; yes | head -1 > o; echo footer >> o', out: o }");
+  expect((await early.cli(["run"])).status).toBe(1);
+});
+
+test("a dry run knows that a command with no out may write what it names, and a block of text is left as it is", async () => {
+  const project = projectOf(
+    "1-1:\n  run: |\n    cat > mid.txt <<EOF\n    out:{b}\n    EOF\n    cp a end.txt\n2-1:{ name: last, run: cat mid.txt end.txt > o, out: o }",
+  );
+  await project.json();
+  expect([project.read("o"), fieldOf("status", await project.json(["--dry-run"])).last]).toEqual([
+    "out:{b}\na\n",
+    "may-run",
+  ]);
 });

@@ -165,3 +165,13 @@ test("each fault of a source or an output has its message, and exit status 1", a
     stderr: expect.stringContaining('Did you mean "slip"?'),
   });
 });
+
+test("a portable script runs by its URL, and its results go to the working directory", async () => {
+  const project = new Project({ "a.pipe": "run cp {input: in.txt} {output: one}", "in.txt": "x" });
+  const { portable } = await project.json(["a.pipe", "out"]);
+  const elsewhere = new Project();
+  expect([ran(await elsewhere.json([portable, project.path("out")])), elsewhere.read("results/one/one")]).toEqual([
+    [],
+    "x",
+  ]);
+});

@@ -1,4 +1,5 @@
 import { existsSync } from "node:fs";
+import { basename, dirname, join } from "node:path";
 import { languageOf, loadProgram, type Program } from "../languages/program.ts";
 import { chooseTargets, type Exported, findPipeline, looksLikeFile } from "../load/pipeline.ts";
 import { UserError } from "../text/errors.ts";
@@ -17,6 +18,12 @@ export function fileAndNames(args: readonly string[]): [file: string, names: rea
   return first !== undefined && (first === "." || looksLikeFile(first))
     ? [findPipeline(first), rest]
     : [findPipeline(), args];
+}
+
+/** Where a pipeline's sources and results are: beside it, unless it is a portable script that stands in a store. */
+export function rootOf(file: string): string {
+  const folder = dirname(file);
+  return basename(folder) === "uploads" && existsSync(join(folder, "../format")) ? process.cwd() : folder;
 }
 
 export function programOf(file: string, flags: PipelineFlags): Promise<Program> {
@@ -43,7 +50,8 @@ export function storeAndTargets(
   if (languageOf(file) !== "pipescript" || first === undefined || Object.hasOwn(exported, first))
     return [flags.store, names];
   const isPlace = /[/:]/.test(first) || existsSync(first);
-  if (!isPlace && (flags.store !== undefined || nearest(first, Object.keys(exported)))) return [flags.store, names];
+  if (!isPlace && (flags.store !== undefined || (first.length > 3 && nearest(first, Object.keys(exported)))))
+    return [flags.store, names];
   if (flags.store === undefined) return [first, rest];
   throw new UserError(`there are two stores, ${first} and ${flags.store}`, { hint: "Give one of them." });
 }

@@ -1,7 +1,7 @@
-import { dirname, join } from "node:path";
+import { join } from "node:path";
 import type { Program } from "../languages/program.ts";
 import { type Execution, execute } from "../run/execute.ts";
-import { type PipelineFlags, programOf, targetsOf } from "./arguments.ts";
+import { type PipelineFlags, programOf, rootOf, targetsOf } from "./arguments.ts";
 import { View } from "./view.ts";
 
 /** A dry run that leaves no record, for the verbs that only look. */
@@ -12,7 +12,7 @@ export async function rehearse(
 ): Promise<Execution & { program: Program }> {
   const view = new View();
   const program = await programOf(file, flags);
-  const root = dirname(file);
+  const root = rootOf(file);
   const options = { root, out: join(root, "results"), store: flags.store, params: flags.param };
   const controls = { file, dryRun: true, unrecorded: true, listener: view.hear, warnings: program.warnings };
   return { ...(await execute(targetsOf(program, names, file), options, controls)), program };

@@ -1,4 +1,4 @@
-import { dirname, join, resolve } from "node:path";
+import { join, resolve } from "node:path";
 import { Brake } from "../engine/brake.ts";
 import type { RunEvent } from "../engine/events.ts";
 import { type Execution, execute } from "../run/execute.ts";
@@ -7,7 +7,15 @@ import { type RunRecord, stepsOf, titleOfNode } from "../store/run-record.ts";
 import { shortPath } from "../text/site.ts";
 import { listed } from "../text/suggest.ts";
 import { counted, formatDuration } from "../text/units.ts";
-import { fileAndNames, type PipelineFlags, programOf, storeAndTargets, targetsOf, unaliased } from "./arguments.ts";
+import {
+  fileAndNames,
+  type PipelineFlags,
+  programOf,
+  rootOf,
+  storeAndTargets,
+  targetsOf,
+  unaliased,
+} from "./arguments.ts";
 import { Interrupts } from "./interrupts.ts";
 import { answer, answerJson, EXIT, paint, printable, remark } from "./output.ts";
 import { View } from "./view.ts";
@@ -37,7 +45,7 @@ export async function runVerb(args: readonly string[], flags: RunFlags, errand?:
   const targets = targetsOf(program, chosen, file);
   const { param: params, jobs, keepGoing, dryRun } = flags;
   const [force, only] = [flags.force, flags.only].map((titles) => titles?.map((title) => unaliased(title, program)));
-  const root = dirname(file);
+  const root = rootOf(file);
   const out = resolve(flags.out ?? join(root, "results"));
   const brake = errand?.brake ?? new Brake();
   const interrupts = new Interrupts(brake, view, flags.json === true);

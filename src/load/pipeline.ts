@@ -3,6 +3,7 @@ import { dirname, extname, join } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { all, isRecord } from "../steps/all.ts";
 import { Step } from "../steps/step.ts";
+import { pathOfUrl } from "../store/source-paths.ts";
 import { decodeSaved } from "../text/decode.ts";
 import { messageOf, UserError } from "../text/errors.ts";
 import { excerpt, formatPosition, type Position, shortPath, userFrames } from "../text/site.ts";
@@ -31,7 +32,10 @@ function isFileWithExtension(path: string): boolean {
 }
 
 /** The real path of a pipeline's file. A folder, or no path at all, stands for the `pipeline.ts` in it. */
-export function findPipeline(given = "."): string {
+export function findPipeline(place = "."): string {
+  if (/^(s3|https?):\/\//i.test(place))
+    throw new UserError(`${place} is not on this machine`, { hint: "Download it, and run the copy." });
+  const given = place.startsWith("file:") ? pathOfUrl(place) : place;
   const isFolder = existsSync(given) && statSync(given).isDirectory();
   const path = isFolder
     ? (EXTENSIONS.map((extension) => join(given, `pipeline${extension}`)).find(existsSync) ?? join(given, DEFAULT_FILE))

@@ -41,7 +41,7 @@ export class SituGround implements Ground {
   }
 
   async prepare(): Promise<void> {
-    this.#outs.prepare();
+    await this.#outs.prepare(this.#survey.remaining(), this.#attempt.warn);
     this.#isUnfinished = true;
     for (const out of this.#survey.footprint.outs) this.#before.set(out, statOrNothing(this.#outs.fileOf(out)));
   }
@@ -54,8 +54,12 @@ export class SituGround implements Ground {
   async collect(): ReturnType<Ground["collect"]> {
     const parts: [string, Handle][] = [];
     // A command that always runs has outs but no outputs: there is no use in storing what it wrote.
-    if (this.#spec.outputs.length > 0)
-      for (const out of this.#before.keys()) parts.push([out.path, await this.#take(out)]);
+    const isStored = this.#spec.outputs.length > 0;
+    for (const out of this.#before.keys()) {
+      const handle = isStored ? await this.#take(out) : await lookAt(out.path, this.#survey.footprint, this.#attempt);
+      if (handle) this.#outs.noteWritten(out, handle);
+      if (handle && isStored) parts.push([out.path, handle]);
+    }
     this.#isUnfinished = false;
     if (parts.length === 0) return undefined;
     if (this.#doubt) this.#attempt.warn(`${this.#attempt.title} will run again next time, because ${this.#doubt}`);
@@ -77,7 +81,7 @@ export class SituGround implements Ground {
   }
 
   leave(): void {
-    if (this.#isUnfinished) this.#outs.clear();
+    if (this.#isUnfinished) this.#outs.abandon(this.#survey.remaining(), this.#attempt.warn);
   }
 
   replay(): string[] {

@@ -1,5 +1,5 @@
 import { chmodSync, constants, lstatSync, mkdirSync, promises, renameSync } from "node:fs";
-import { basename, dirname, resolve } from "node:path";
+import { basename, dirname, join, resolve } from "node:path";
 import { type Digest, digestOf } from "../../keys/digest.ts";
 import type { Footprint, Out } from "../../steps/habitat.ts";
 import type { Bytes } from "../../store/bytes.ts";
@@ -9,6 +9,8 @@ import type { Product } from "../../store/product.ts";
 import { removeTree } from "../../store/workspace.ts";
 import { inPlainWords } from "../../text/errors.ts";
 import { contentOf, lookAt, type Surroundings } from "./survey.ts";
+
+type Warn = (message: string) => void;
 
 /** How the outs on disk stand to a recorded result. */
 export interface Comparison {
@@ -54,14 +56,43 @@ export class Outs {
       this.#surroundings.workspace.ledger.set(this.#claim(out));
   }
 
-  /** Removes what an earlier attempt left, so that it cannot be taken for this one's work, or be added to. */
-  clear(): void {
-    for (const out of this.#footprint.outs) if (this.#isOurs(out)) removeTree(this.fileOf(out));
+  /** The question whose answer is an out's content, or while a command is writing it, which inputs that began with. */
+  #state(out: Out): Digest {
+    return digestOf("wrote", this.fileOf(out));
   }
 
-  prepare(): void {
-    this.clear();
-    for (const out of this.#footprint.outs) this.#makeRoom(out);
+  noteWritten(out: Out, handle: Handle): void {
+    this.#surroundings.workspace.ledger.set(this.#state(out), contentOf(handle));
+  }
+
+  /**
+   * Takes away what an attempt left, so that it cannot be taken for another's work, or be added to. It is deleted if
+   * it can be had again: one of `states` says that it is as it was stored, or that its inputs are all still there.
+   */
+  #clear(out: Out, states: readonly Digest[], warn: Warn): void {
+    const file = this.fileOf(out);
+    if (!this.#isOurs(out) || !lstatSync(file, { throwIfNoEntry: false })) return;
+    if (states.includes(this.#surroundings.workspace.ledger.get(this.#state(out)) as Digest)) {
+      removeTree(file);
+      return;
+    }
+    const kept = `.${basename(file).slice(0, 200)}.${Date.now()}.kept`;
+    renameSync(file, join(dirname(file), kept));
+    warn(`${out.path} may hold the only copy of something, so it was moved to ${join(dirname(out.path), kept)}`);
+  }
+
+  /** `inputs` stands for those of the command's inputs that exist. */
+  async prepare(inputs: Digest, warn: Warn): Promise<void> {
+    for (const out of this.#footprint.outs) {
+      const present = this.#isOurs(out) && (await lookAt(out.path, this.#footprint, this.#surroundings));
+      this.#clear(out, present ? [inputs, contentOf(present)] : [inputs], warn);
+      this.#makeRoom(out);
+      if (!out.isRead) this.#surroundings.workspace.ledger.set(this.#state(out), inputs);
+    }
+  }
+
+  abandon(inputs: Digest, warn: Warn): void {
+    for (const out of this.#footprint.outs) this.#clear(out, [inputs], warn);
   }
 
   /** The paths come from the pipeline and never from the record, which anyone who shares the store may have written. */
@@ -72,7 +103,7 @@ export class Outs {
     let altered: string | undefined;
     for (const out of outs) {
       const [handle, present] = [recorded.get(out.path), await lookAt(out.path, this.#footprint, this.#surroundings)];
-      if (handle && present && contentOf(handle) === contentOf(present)) continue;
+      if (handle && present && isWithin(handle, present)) continue;
       if (handle) wanting.push([out, handle]);
       // In a chain of commands that write one path, what is there is the work of another link.
       const isChained = out.isRead || (this.#isOurs(out) && (writers.get(this.fileOf(out))?.last ?? 0) > position);
@@ -96,6 +127,7 @@ export class Outs {
           removeTree(file);
         }
         renameSync(draft, file);
+        this.noteWritten(out, handle);
       } catch (error) {
         throw inPlainWords(error, `restore ${out.path}`);
       } finally {
@@ -103,6 +135,14 @@ export class Outs {
       }
     });
   }
+}
+
+/** A folder is as it was recorded even if something has been added to it, as an index is beside its file. */
+function isWithin(recorded: Handle, present: Handle): boolean {
+  if (recorded instanceof FileHandle || present instanceof FileHandle)
+    return contentOf(recorded) === contentOf(present);
+  const digests = new Map(present.contents.entries.map(({ path, bytes }) => [path, bytes.digest]));
+  return recorded.contents.entries.every(({ path, bytes }) => digests.get(path) === bytes.digest);
 }
 
 async function copy(bytes: Bytes, target: string): Promise<void> {

@@ -55,7 +55,7 @@ export class Survey {
   readonly footprint: Footprint;
   /** By path, as the command has it. */
   readonly found = new Map<string, Digest>();
-  /** The paths that it names where nothing is yet. */
+  /** The paths that it names where nothing is yet, or only what it left there itself. */
   readonly #vacant = new Set<string>();
   readonly #surroundings: Surroundings;
 
@@ -79,9 +79,11 @@ export class Survey {
     const note = async (path: string, mayBeFolder: boolean): Promise<boolean> => {
       const file = resolve(cwd, path);
       if (survey.found.has(path) || (!mayBeFolder && (written.has(file) || known.has(path)))) return true;
-      if (surroundings.workspace.ledger.get(survey.#question("creates", path))) return true;
       const handle =
         expected.get(file) ?? (mayBeFolder || isFile(file) ? await lookAt(path, footprint, surroundings) : undefined);
+      const created = surroundings.workspace.ledger.get(survey.#question("creates", path));
+      // What it once created is an input as soon as someone else has changed it.
+      if (created && (!handle || contentOf(handle) === created)) return Boolean(survey.#vacant.add(path));
       const content = handle ? contentOf(handle) : surroundings.workspace.ledger.get(survey.#question("removes", path));
       if (content) survey.found.set(path, content);
       else survey.#vacant.add(path);
@@ -111,6 +113,12 @@ export class Survey {
     );
   }
 
+  /** Stands for which of its inputs are on disk now. */
+  remaining(): Digest {
+    const paths = [...this.found.keys()].filter((path) => statOrNothing(resolve(this.footprint.cwd, path)));
+    return digestOf("remaining", paths.sort());
+  }
+
   #question(deed: "creates" | "removes", path: string): Digest {
     return digestOf(deed, this.footprint.text, resolve(this.footprint.cwd, path));
   }
@@ -124,7 +132,8 @@ export class Survey {
     const { ledger } = this.#surroundings.workspace;
     for (const path of this.#vacant) {
       const file = resolve(footprint.cwd, path);
-      if (!footprint.writers.has(file) && isFile(file)) ledger.set(this.#question("creates", path));
+      const made = !footprint.writers.has(file) && isFile(file) && (await lookAt(path, footprint, this.#surroundings));
+      if (made) ledger.set(this.#question("creates", path), contentOf(made));
     }
     const outs = new Set(footprint.outs.map(({ path }) => path));
     let changed: string | undefined;
@@ -132,7 +141,10 @@ export class Survey {
       if (outs.has(path)) continue;
       const handle = await lookAt(path, footprint, this.#surroundings);
       if (!handle) ledger.set(this.#question("removes", path), content);
-      else if (contentOf(handle) !== content) changed ??= path;
+      else if (contentOf(handle) !== content) {
+        changed ??= path;
+        if (ledger.get(this.#question("creates", path))) ledger.set(this.#question("creates", path), contentOf(handle));
+      }
     }
     return changed;
   }

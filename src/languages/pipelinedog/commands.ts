@@ -1,6 +1,6 @@
 import { shortPath } from "../../text/site.ts";
 import { readSaved, SourceText } from "../../text/source-text.ts";
-import { suggest } from "../../text/suggest.ts";
+import { nearest, suggest } from "../../text/suggest.ts";
 import { counted } from "../../text/units.ts";
 import { Budget, LIMITS } from "../limits.ts";
 import type { Given } from "../program.ts";
@@ -163,18 +163,23 @@ class Filling {
   }
 
   #count(): number {
-    const { id, at } = this.#definition;
+    const { id, at, keys } = this.#definition;
     const count = [...this.#targets.values()].reduce(
       (least, { length }) => Math.min(least, length),
       Number.POSITIVE_INFINITY,
     );
     if (this.#targets.size === 0) return 1;
     const [shortest] = [...this.#targets].find(([, batches]) => batches.length === count) ?? [];
+    const near =
+      count === 0 &&
+      !keys.has("in") &&
+      !keys.has("input") &&
+      (nearest("in", keys.keys()) ?? nearest("input", keys.keys()));
     if (count === 0)
       this.#source.warn(
         at,
         `${id} has no commands, because ${shortest} picks no entry`,
-        "Check its in, file and line.",
+        near ? `Is "${near}" meant to be in?` : "Check its in, file and line.",
       );
     for (const [name, batches] of count === 0 ? [] : this.#targets) {
       const left = batches.slice(count).reduce((sum, { picked }) => sum + picked.length, 0);

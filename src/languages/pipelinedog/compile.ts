@@ -13,6 +13,8 @@ import { locating } from "./target.ts";
 const BACKGROUND = /(?<![&\\])&$/;
 /** What a program exits with when the reader of its pipe has seen enough, as `head` does. */
 const PIPE_CLOSED = 141;
+/** With one of these, a closed pipe would have left something undone. */
+const STOPS_EARLY = /&&|\bset\b[^;\n]*\s(-\w*e|errexit)|\b(exit|return)\b/;
 
 export function loadProject(file: string, given: Given): Program {
   const { source, steps, warnings } = readProject(file, given);
@@ -61,6 +63,8 @@ class Compiler {
   readonly #makers = new Map<string, Step<unknown>>();
   /** The folders that hold an out, at any depth. */
   readonly #folders = new Set<string>();
+  /** By absolute path, the commands without outs that name it, and so may write it. */
+  readonly #suspects = new Map<string, { readonly stage: number; readonly command: Step<unknown> }>();
   readonly #repeats = new Map<string, number>();
   #position = 0;
 
@@ -128,6 +132,8 @@ class Compiler {
     const written = new Set(redirects);
     const read = [...picked, ...paths.outs, ...mentions.flat(2).filter((path) => !written.has(path))];
     const makers = new Set(read.flatMap((path) => this.#makerOf(path) ?? []));
+    for (const suspect of read.map((path) => this.#suspects.get(this.#fileOf(path))))
+      if (suspect && suspect.stage < step.stage) makers.add(suspect.command);
     // A pattern or a folder may take in anything that was made before.
     if (patterns.length > 0 || [...pickedFiles].some((file) => this.#folders.has(file))) makers.add(stage.results);
     const reads = always
@@ -156,12 +162,13 @@ class Compiler {
       gaps: [],
       stdin: undefined,
       env: [],
-      // After `&&` something would have been left undone.
-      okCodes: text.includes("&&") ? [0] : [0, PIPE_CLOSED],
+      okCodes: STOPS_EARLY.test(text) ? [0] : [0, PIPE_CLOSED],
       outputs: always ? [] : outs.map(({ path }) => ({ key: path, path, isDir: false })),
       inputs: [new Step({ kind: "survey", inputs: [stage.start, ...makers], site, footprint })],
       habitat: { cwd: this.#cwd, repeat, footprint },
     });
+    for (const path of outs.length === 0 ? mentions.flat(2) : [])
+      if (/[./]/.test(path)) this.#suspects.set(this.#fileOf(path), { stage: step.stage, command });
     for (const path of redirects)
       if (!path.startsWith("/dev/") && !/^\d+$/.test(path)) this.#makers.set(this.#fileOf(path), command);
     for (const { path } of outs) {

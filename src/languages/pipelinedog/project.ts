@@ -1,5 +1,6 @@
 import { declaredParams } from "../../steps/param.ts";
 import type { SourceText } from "../../text/source-text.ts";
+import { nearest } from "../../text/suggest.ts";
 import type { Budget } from "../limits.ts";
 import { Scope } from "./variables.ts";
 import { type Entry, parseYaml, type Value } from "./yaml.ts";
@@ -50,7 +51,14 @@ export function definitionsOf(
   const variables = overridden(new Map(all.filter(([, { value }]) => !keysOf(value))), params, "", budget);
   const top = new Scope([variables], source, budget);
   for (const [name, { at, value }] of variables) {
-    if (ID.test(name)) source.warn(at, `${name} has no run, so it is a variable and not a step`, "Give it a run key.");
+    if (ID.test(name)) {
+      const near = value.kind === "mapping" && nearest("run", value.entries.keys());
+      source.warn(
+        at,
+        `${name} has no run, so it is a variable and not a step`,
+        near ? `Is "${near}" meant to be run?` : "Give it a run key.",
+      );
+    }
     // A cycle is an error even where nothing uses it.
     if (name !== "comment") top.expand(value);
   }

@@ -38,15 +38,26 @@ interface Span {
 }
 
 /** A key with no space before its brace, at the start of a line. In block style YAML would read the line as text. */
-const TIGHT_KEY = /^[ \t]*(?:~[A-Za-z0-9]+|\d+-\d+|out\d*)[ \t]*:(?=\{)/gm;
+const TIGHT_KEY = /^[ \t]*(?:~[A-Za-z0-9]+|\d+-\d+|out\d*)[ \t]*:(?=\{)/;
+/** A block of text after `|` or `>`, with its first line. */
+const BLOCK = /^( *)\S.*[:-] +[|>][-+\d]* *(?:#.*)?(?:(?:\r\n?|\n)(?:\1[ \t].*|[ \t]*$))*/;
+const BLOCK_OR_TIGHT_KEY = new RegExp(`${BLOCK.source}|${TIGHT_KEY.source}`, "gm");
 const GAP = /\s+|#.*/y;
 const FLOW_HINT =
   "Between braces a comma ends a value, and so does a bracket or a brace. Put the whole value in quotes.";
 
+const HINTS: readonly (readonly [reason: RegExp, hint: string])[] = [
+  [/flow collection/, `${FLOW_HINT} Each entry ends in a comma.`],
+  [/duplicated/, "Keep one of the two."],
+  [/single document/, "Remove the line of three dashes."],
+  [/tag|alias/, "Put a value that starts with ! or * in quotes."],
+];
+
 /** The parser is js-yaml 4, since stricter ones refuse the unindented braces that real projects have. */
 export function parseYaml(source: SourceText): Value {
   const added: number[] = [];
-  const text = source.text.replace(TIGHT_KEY, (key, index: number) => {
+  const text = source.text.replace(BLOCK_OR_TIGHT_KEY, (key, blockIndent: string | undefined, index: number) => {
+    if (blockIndent !== undefined) return key;
     added.push(index + key.length + added.length);
     return `${key} `;
   });
@@ -82,10 +93,16 @@ export function parseYaml(source: SourceText): Value {
     root = yaml.load(text, { schema: yaml.FAILSAFE_SCHEMA, listener });
   } catch (error) {
     if (!(error instanceof yaml.YAMLException)) throw error;
-    const hint = /flow collection/.test(error.reason)
-      ? `${FLOW_HINT} Each entry ends in a comma.`
-      : 'Check the indentation, and put a value that holds ": " in quotes.';
-    throw source.error(offsetOf(error.mark?.position ?? 0), error.reason, hint);
+    const position = error.mark?.position ?? 0;
+    const isBareDash = /:[ \t]+-[ \t]*(?:[,}]|$)/.test(text.split(/\r\n?|\n/)[error.mark?.line ?? -1] ?? "");
+    const hint = isBareDash
+      ? 'A dash by itself needs quotes: "-".'
+      : HINTS.find(([reason]) => reason.test(error.reason))?.[1];
+    throw source.error(
+      offsetOf(position),
+      error.reason,
+      hint ?? 'Check the indentation, and put a value that holds ": " in quotes.',
+    );
   }
 
   const done = new Map<unknown, Value | undefined>();
