@@ -156,3 +156,35 @@ test("a chain of 10,000 steps with names of their own is few enough boxes to dra
   const { boxes, edges } = outlineOf(nodes, "/", true);
   expect([boxes.length, edges.length, boxes.flatMap(({ members }) => members).length]).toEqual([24, 23, 10_000]);
 });
+
+test("a secret stays out of a colleague's page, and out of a log that breaks it into lines", async () => {
+  const project = new Project({
+    "pipeline.ts": `${IMPORTS}
+      const a = command("a", { run: sh\`echo "$KEY"\`, passEnv: ["KEY"] });
+      export const b = command("b", { run: sh\`cat \${a}; echo more\` });
+      export const c = step("c", { passEnv: ["KEY"], run: (_, { log }) => log({ key: process.env.KEY }) });`,
+  });
+  const KEY = Array.from({ length: 4 }, (_, i) => `s3cret-line-${i}-${"x".repeat(30)}`).join("\n");
+  for (const env of [{ KEY }, {}]) expect(pageOf(await project.json([], { env }))).not.toContain("s3cret");
+});
+
+test("diff and log tell a source from a step of the same stem, and know derived values and results in YAML", async () => {
+  const project = new Project({
+    "pipeline.ts": `${IMPORTS}
+      export const reads = command("reads", { run: sh\`cat \${file("reads.txt")} \${file("ref.txt")} > a.yaml\`, output: "a.yaml" });
+      export const twice = param("n", 1).map((n) => n * 2);`,
+    "reads.txt": "1",
+    "ref.txt": "1",
+  });
+  const said = async (...args) => (await project.cli(args)).stdout;
+  await project.json();
+  project.write({ "reads.txt": "2", "ref.txt": "2" });
+  project.edit("pipeline.ts", "n * 2", "n * 3");
+  await project.json();
+  expect(await said("diff")).toContain(
+    "reads.txt changed (reads)\n  ref.txt changed (reads)\nresults\n  changed: reads, twice",
+  );
+  expect(await said("log", "results/reads/a.yaml")).toContain("was made by reads");
+  expect(await said("log", "results/twice.json")).toContain("was made by map");
+  expect((await project.cli(["log", "file://host/x"])).status).toBe(2);
+});

@@ -1,6 +1,7 @@
 import { findPipeline, isPipelineFile } from "../load/pipeline.ts";
 import { LivePage } from "../report/live.ts";
 import { pipelineAt, userName } from "../run/pipeline-id.ts";
+import { isInResults } from "../run/results-folder.ts";
 import { describeFailure, summarise } from "../run/summary.ts";
 import { statOrNothing } from "../store/local-files.ts";
 import { mapFinding } from "../store/objects.ts";
@@ -9,7 +10,7 @@ import { pagePath, type RunEntry } from "../store/runs.ts";
 import type { Store } from "../store/store.ts";
 import { UserError } from "../text/errors.ts";
 import { formatDuration, formatTime } from "../text/units.ts";
-import { answer, answerJson, remark } from "./output.ts";
+import { answer, answerJson, remark, warningText } from "./output.ts";
 import { readRun, runsNamed } from "./run-names.ts";
 import { openInBrowser, serveUntilInterrupted } from "./show-page.ts";
 import { withStore } from "./store-access.ts";
@@ -29,7 +30,7 @@ export function runsOf(file: string | undefined, store: Store): Promise<RunEntry
 
 export async function logVerb(args: readonly string[], flags: LogFlags): Promise<void> {
   const [first = ""] = args;
-  const file = args.length > 1 || isPipelineFile(first) ? first : undefined;
+  const file = args.length > 1 || (isPipelineFile(first) && !isInResults(first)) ? first : undefined;
   const [subject = flags.open ? "last" : undefined, ...extra] = args.slice(file === undefined ? 0 : 1);
   if (extra.length > 0)
     throw new UserError("log takes one run or one result", { hint: "Write: headrace log [FILE] [RUN | RESULT]" });
@@ -51,7 +52,13 @@ function cellsOf(run: RunRecord, store: Store): string[] {
   const counts = Object.entries(summaryOf(run, store).counts).flatMap(([status, count]) =>
     count > 0 ? [`${count} ${status}`] : [],
   );
-  const verdict = run.interrupted ? "interrupted" : run.dryRun ? "dry run" : run.ok ? "ok" : "failed";
+  const verdict = run.interrupted
+    ? "interrupted"
+    : run.dryRun
+      ? `dry run${run.ok ? "" : ", failed"}`
+      : run.ok
+        ? "ok"
+        : "failed";
   return [
     run.id,
     formatTime(run.started),
@@ -69,7 +76,10 @@ async function listRuns(entries: readonly RunEntry[], store: Store, { limit, jso
     entries.slice(0, limit),
     async ({ id }) => {
       const run = await store.runs.read(id);
-      if (!run) return [];
+      if (!run) {
+        remark(warningText(`runs/${id}.json is damaged`));
+        return [];
+      }
       const { pipeline, user, host, started, duration, dryRun, interrupted } = run;
       const { ok, report, counts } = summaryOf(run, store);
       return [

@@ -1,11 +1,11 @@
 import { resolve } from "node:path";
-import { fileURLToPath } from "node:url";
 import { hashFile } from "../keys/hash-file.ts";
 import { type Maker, makersOf } from "../report/provenance.ts";
 import { statOrNothing } from "../store/local-files.ts";
 import { digestInName } from "../store/objects.ts";
 import { titleOfNode } from "../store/run-record.ts";
 import { pagePath } from "../store/runs.ts";
+import { pathOfUrl } from "../store/source-paths.ts";
 import type { Store } from "../store/store.ts";
 import { inPlainWords, UserError } from "../text/errors.ts";
 import { formatTime } from "../text/units.ts";
@@ -15,8 +15,12 @@ import { answer, answerJson } from "./output.ts";
 const MOST_INPUTS = 30;
 
 /** Tells which step, run and inputs made a file. */
-export async function trace(subject: string, store: Store, { json, limit }: LogFlags): Promise<void> {
-  const path = resolve(subject.startsWith("file:") ? fileURLToPath(subject) : subject);
+export async function trace(subject: string, store: Store, { json, limit, open }: LogFlags): Promise<void> {
+  if (open)
+    throw new UserError("--open goes with a run, and not with a result", {
+      hint: "Leave it out, and follow the link.",
+    });
+  const path = resolve(subject.startsWith("file:") ? pathOfUrl(subject) : subject);
   const stats = statOrNothing(path);
   if (stats?.isDirectory()) throw new UserError(`${subject} is a folder`, { hint: "Name one of its files." });
   const digest = stats?.isFile()
@@ -39,7 +43,7 @@ export async function trace(subject: string, store: Store, { json, limit }: LogF
     const lines = [
       `${subject} was made by ${titleOfNode(step)}${step.place ? ` (${step.place})` : ""}`,
       `in run ${run}, by ${user} on ${host} at ${formatTime(started)}`,
-      `because: ${reason}`,
+      ...(reason === undefined ? [] : [`because: ${reason}`]),
       ...(step.command === undefined ? [] : [`command: ${step.command.replaceAll("\n", "\n    ")}`]),
       ...inputs
         .slice(0, MOST_INPUTS)
@@ -68,6 +72,7 @@ function factsOf({ run: latest, step, record }: Maker, store: Store): Facts {
   const { run, user, host, started, reason } = record ??
     step.origin ?? { ...latest, run: latest.id, reason: step.reason };
   const inputs = (record?.madeOf ?? [])
+    .map((ingredient) => ({ ...ingredient, name: ingredient.name.replace(/^context /, "") }))
     .filter(({ name }) => /^(input |param |code |env |version$)/.test(name))
     .flatMap(
       ({ name, state, items }) =>

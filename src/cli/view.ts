@@ -26,7 +26,7 @@ export class View {
   #isLive = false;
 
   constructor() {
-    divertOutput((text) => this.#screen.print(text));
+    divertOutput((text) => this.#screen.print(printable(text)));
   }
 
   /** Turns the bars on, if there is a terminal for them. */

@@ -39,7 +39,7 @@ export class Pantry {
       found.set(name, { ...ingredient, name });
     };
     const { version } = task.spec.settings;
-    if (version !== undefined) add({ name: "version", state: version });
+    if (version !== undefined) add({ name: "version", state: redact(version, this.#session.secrets) });
     this.#codeOf(task).forEach(add);
     if (!keyed) return [...found.values()];
 

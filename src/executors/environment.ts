@@ -88,7 +88,13 @@ export function redact(text: string, variables: Iterable<string>, encoding: "utf
     .reduce((rest, [name, spelling]) => rest.replaceAll(spelling, `<${name}>`), text);
 }
 
-/** A value as it is, and as it stands in JSON and in a quoted command. */
+/** A value as it is, as it stands in JSON and in a quoted command, and line by line, as `console.log` breaks it up. */
 function spellingsOf(value: string): string[] {
-  return [...new Set([value, JSON.stringify(value).slice(1, -1), shellQuote(value).replace(/^'(.*)'$/s, "$1")])];
+  const lines = value
+    .split(/\r?\n/)
+    .map((line) => line.trim())
+    .filter((line) => line.length >= 2 * SHORTEST_SECRET);
+  return [
+    ...new Set([value, JSON.stringify(value).slice(1, -1), shellQuote(value).replace(/^'(.*)'$/s, "$1"), ...lines]),
+  ];
 }

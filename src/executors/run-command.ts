@@ -120,7 +120,10 @@ export class CommandRun {
 
   #failure(error: unknown): StepFailure {
     const stdout = this.#log(this.#launch.stdout);
-    const log = endOf(this.#log(this.#launch.stderr)) ?? (stdout.includes(0) ? undefined : endOf(stdout));
+    const stderr = endOf(this.#log(this.#launch.stderr));
+    // Where stdout is the result, it is data, and tells of the failure only if nothing else does.
+    const isLog = !stdout.includes(0) && (this.#spec.outputs.length > 0 || stderr === undefined);
+    const log = [isLog && endOf(stdout), stderr].filter(Boolean).join("\n") || undefined;
     const failure = { message: messageOf(error), command: this.#ground.show(), log };
     return new StepFailure(failure, error);
   }

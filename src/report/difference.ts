@@ -40,6 +40,17 @@ function resultOf({ outputs }: RunNode): string | undefined {
   return outputs?.map(({ name, path }) => `${name} ${digestInName(path)}`).join("\n");
 }
 
+/** The digests of the JSON of each target that is not a step, and so has no result of its own. */
+function derivedValuesOf({ targets, nodes, texts = {} }: RunRecord): Map<string, string> {
+  const digestsOf = (id: number): string =>
+    Object.keys(texts)
+      .filter((digest) => texts[digest] === id)
+      .sort()
+      .join();
+  const derived = Object.entries(targets).filter(([, id]) => nodes[id]?.kind === "map" && digestsOf(id) !== "");
+  return new Map(derived.map(([name, id]) => [name, digestsOf(id)]));
+}
+
 /** From the two records where there are both. A step that failed or was only planned has none. */
 async function causesBetween(before: RunNode, after: RunNode, { records }: Store): Promise<string[]> {
   if (before.key !== undefined && before.key === after.key) return [];
@@ -79,13 +90,17 @@ export async function differenceOf(first: RunRecord, second: RunRecord, store: S
   const isStepName = new Set(
     [oldSteps, newSteps].flatMap((steps) => [...steps].flatMap(([title, { name }]) => [title, name])),
   );
+  const sources = new Set<string | undefined>(
+    [first, second].flatMap(({ nodes }) => nodes.flatMap(({ files }) => files ?? [])),
+  );
   for (const title of newSteps.keys()) if (!oldSteps.has(title)) note("steps", "added", title);
   for (const title of oldSteps.keys()) if (!newSteps.has(title)) note("steps", "removed", title);
   pairs.forEach(([title, before, after], i) => {
     for (const cause of causes[i] ?? []) {
       const [, kind, change = cause, subject] = /^(param|input|env) ((.*) \w+|.*)$/s.exec(cause) ?? [];
       // What another step gave is told among the results.
-      if (kind === "input" && (isStepName.has(subject) || isStepName.has(subject?.replace(/\.[^.]*$/, "")))) continue;
+      const isOfStep = isStepName.has(subject) || isStepName.has(subject?.replace(/\.[^.]*$/, ""));
+      if (kind === "input" && isOfStep && !sources.has(subject)) continue;
       if (cause !== "upstream version changed")
         note(kind === "param" ? "params" : kind ? "inputs" : "code", kind === "env" ? cause : change, title);
     }
@@ -96,6 +111,10 @@ export async function differenceOf(first: RunRecord, second: RunRecord, store: S
     } else if (old !== now || (before.status === "failed") !== (after.status === "failed"))
       note("results", `${before.status} -> ${after.status}`, title);
   });
+
+  const [oldValues, newValues] = [derivedValuesOf(first), derivedValuesOf(second)];
+  for (const [name, digests] of newValues)
+    if ((oldValues.get(name) ?? digests) !== digests) note("results", "changed", name);
 
   // The steps that read a source may have no records to tell of it.
   if (difference.inputs.length === 0) {

@@ -16,6 +16,8 @@ export interface Maker {
 function stepsGiving(digest: Digest, path: string, { nodes, texts = {} }: RunRecord): RunNode[] {
   const target = nodes[texts[digest] ?? -1];
   const behindText = target && (isStep(target) ? [target] : upstreamOf(target, nodes, isStep));
+  // A value that is derived from sources and params alone has no step behind it.
+  if (target && behindText?.length === 0) return [target];
   const steps =
     behindText ?? nodes.filter(({ outputs }) => outputs?.some((output) => digestInName(output.path) === digest));
   // Many steps may give the same bytes, and then the file's place tells which is meant.

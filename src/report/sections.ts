@@ -44,7 +44,8 @@ export function failureOf({ failure }: RunNode): Html {
   const block = (heading: string, text: string | undefined): Html | false =>
     text !== undefined && html`<h3>${heading}</h3><pre tabindex="0">${greppable(text)}</pre>\n`;
   return html`<p class="message">${greppable(message)}</p>\n${block("Command", command)}${block("End of its log", log)}${
-    scratch !== undefined && html`<p class="quiet">Its scratch folder was kept at <code>${scratch}</code></p>`
+    scratch !== undefined &&
+    html`<p class="quiet">Its scratch folder was kept at <code>${scratch}</code>${command !== undefined && ", with its whole logs in .stdout and .stderr"}</p>`
   }`;
 }
 

@@ -1,4 +1,5 @@
 import type { Evaluation } from "../engine/engine.ts";
+import type { Node } from "../engine/graph.ts";
 import type { Session } from "../engine/session.ts";
 import { withoutSecrets } from "../executors/environment.ts";
 import { pageOf } from "../report/page.ts";
@@ -34,6 +35,22 @@ export function recordOf(
   return withoutSecrets(record, secrets);
 }
 
+/**
+ * The steps whose results may hold a secret that this run cannot hide: those with `passEnv`, and all that follow one
+ * which another run computed, since that may have been given another value.
+ */
+function privyOf(nodes: readonly Node[]): Set<number> {
+  const given = nodes.filter(({ spec }) => isTask(spec) && spec.settings.passEnv.length > 0);
+  const reached = new Set(given.filter(({ outcome }) => outcome?.status !== "ran"));
+  const followers = new Map<Node, Node[]>();
+  for (const node of reached.size > 0 ? nodes : []) {
+    for (const before of [...node.inputs, ...(node.built ?? []), ...(node.frame?.builder.inputs ?? [])])
+      followers.get(before)?.push(node) ?? followers.set(before, [node]);
+  }
+  for (const node of reached) for (const follower of followers.get(node) ?? []) reached.add(follower);
+  return new Set([...given, ...reached].map(({ id }) => id));
+}
+
 /** Puts a run's record and page into the store. A run whose results stand does not fail for want of them. */
 export async function publish(
   record: RunRecord,
@@ -41,10 +58,7 @@ export async function publish(
   { nodes }: Evaluation,
 ): Promise<{ report: string; previews: Previews } | undefined> {
   const { store, warn } = session;
-  // A colleague's run would not know the value that the step was given, and so could not hide it.
-  const privy = new Set(
-    nodes.flatMap(({ id, spec }) => (isTask(spec) && spec.settings.passEnv.length > 0 ? [id] : [])),
-  );
+  const privy = privyOf(nodes);
   try {
     const previews = await previewsOf(
       record.nodes.filter(({ id }) => !privy.has(id)),

@@ -1,5 +1,5 @@
 import * as fs from "node:fs";
-import { dirname, join } from "node:path";
+import { dirname, join, relative, resolve } from "node:path";
 import { digestBytes } from "../keys/digest.ts";
 import type { FileDigests } from "../keys/file-digests.ts";
 import { SMALL_FILE } from "../keys/hash-file.ts";
@@ -192,4 +192,12 @@ async function copyInto(draft: string, bytes: Bytes): Promise<void> {
   } finally {
     await bytes.locate();
   }
+}
+
+export function isInResults(path: string): boolean {
+  for (let folder = dirname(resolve(path)); folder !== "/"; folder = dirname(folder)) {
+    for (const { files } of readManifest(join(folder, MANIFEST)).values())
+      if (files.has(relative(folder, path))) return true;
+  }
+  return false;
 }

@@ -8,7 +8,7 @@ function terminal(project) {
   const script = `trap : INT; "$0" "$1" run --jobs 2; echo "status $?"; read`;
   tmux("new-session", "-d", "-x", "100", "-y", "30", "-c", project.root, "bash", "-c", script, process.execPath, CLI);
   onTestFinished(() => void tmux("kill-server"));
-  const screen = () => tmux("capture-pane", "-p").trimEnd();
+  const screen = () => tmux("capture-pane", "-p", "-J").replace(/ +$/gm, "").trimEnd();
   return {
     screen,
     shows: (pattern) => until(() => pattern.test(screen()), `${pattern}`),

@@ -83,6 +83,8 @@ export function storedFile(
 }
 
 export function sourceFile(path: string, { run }: PageData): Html {
+  // The value of a variable has been taken out of it.
+  if (/<\w+>/.test(path)) return html`${path}`;
   return html`<a href="${sourceLink(path, run)}" rel="noreferrer">${path}</a>`;
 }
 
@@ -92,7 +94,7 @@ export function fileList(heading: string, items: readonly (() => Html)[]): Conte
   return (
     items.length > 0 &&
     html`<h3>${heading}</h3><ul class="files">${items.slice(0, MOST_FILES).map((item) => html`<li>${item()}</li>`)}${
-      more > 0 && html`<li class="quiet">and ${withCommas(more)} more, which their own steps and the JSON have</li>`
+      more > 0 && html`<li class="quiet">and ${withCommas(more)} more, which the JSON beside this page lists</li>`
     }</ul>`
   );
 }
