@@ -18,8 +18,9 @@ function isReadable(path: string): boolean {
 
 function readList(path: string): Phrase[] {
   const entries: Phrase[] = [];
-  for (const [line] of decodeSaved(readSaved(path, LIMITS.list)).matchAll(/[^\r\n]+/g)) {
-    if (line.trim() === "") continue;
+  for (const [padded] of decodeSaved(readSaved(path, LIMITS.list)).matchAll(/[^\r\n]+/g)) {
+    const line = padded.trim();
+    if (line === "") continue;
     if (line.includes("\0"))
       throw new UserError(`${shortPath(path)} is not a list: it holds a NUL`, {
         hint: "Save it as plain text, with one path a line.",
