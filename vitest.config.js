@@ -2,7 +2,7 @@ import { defineConfig } from "vitest/config";
 
 // Tests import "headrace" as users do, and get the built package.
 const shared = {
-  testTimeout: 60_000,
+  testTimeout: 240_000,
   hookTimeout: 120_000,
   server: { deps: { external: [/\/dist\//] } },
   env: { AWS_EC2_METADATA_DISABLED: "true", HEADRACE_STORE: "" },

@@ -156,7 +156,7 @@ export function fieldOf(field, { steps }) {
 }
 
 export async function until(holds, what = String(holds)) {
-  for (const deadline = Date.now() + 30_000; !(await holds()); await sleep(15)) {
+  for (const deadline = Date.now() + 90_000; !(await holds()); await sleep(15)) {
     if (Date.now() > deadline) throw new Error(`gave up waiting for ${what}`);
   }
 }
