@@ -48,23 +48,22 @@ function summaryOf(record: RunRecord, store: Store): ReturnType<typeof summarise
   return summarise({ record, store, report: store.urlOf(pagePath(record.id)) });
 }
 
+function verdictOf({ interrupted, dryRun, ok }: RunRecord): string {
+  if (interrupted) return "interrupted";
+  if (dryRun) return ok ? "dry run" : "dry run, failed";
+  return ok ? "ok" : "failed";
+}
+
 function cellsOf(run: RunRecord, store: Store): string[] {
   const counts = Object.entries(summaryOf(run, store).counts).flatMap(([status, count]) =>
     count > 0 ? [`${count} ${status}`] : [],
   );
-  const verdict = run.interrupted
-    ? "interrupted"
-    : run.dryRun
-      ? `dry run${run.ok ? "" : ", failed"}`
-      : run.ok
-        ? "ok"
-        : "failed";
   return [
     run.id,
     formatTime(run.started),
     run.user,
     run.pipeline.name,
-    verdict,
+    verdictOf(run),
     formatDuration(run.duration),
     counts.join(", "),
   ];

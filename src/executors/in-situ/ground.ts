@@ -41,7 +41,7 @@ export class SituGround implements Ground {
   }
 
   async prepare(): Promise<void> {
-    await this.#outs.prepare(this.#survey.remaining(), this.#attempt.warn);
+    await this.#outs.prepare(this.#survey.remaining());
     this.#isUnfinished = true;
     for (const out of this.#survey.footprint.outs) this.#before.set(out, statOrNothing(this.#outs.fileOf(out)));
   }
@@ -81,7 +81,7 @@ export class SituGround implements Ground {
   }
 
   leave(): void {
-    if (this.#isUnfinished) this.#outs.abandon(this.#survey.remaining(), this.#attempt.warn);
+    if (this.#isUnfinished) this.#outs.abandon(this.#survey.remaining());
   }
 
   replay(): string[] {

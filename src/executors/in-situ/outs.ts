@@ -10,8 +10,6 @@ import { removeTree } from "../../store/workspace.ts";
 import { inPlainWords } from "../../text/errors.ts";
 import { contentOf, lookAt, type Surroundings } from "./survey.ts";
 
-type Warn = (message: string) => void;
-
 /** How the outs on disk stand to a recorded result. */
 export interface Comparison {
   /** Those to put back from the store. */
@@ -69,7 +67,7 @@ export class Outs {
    * Takes away what an attempt left, so that it cannot be taken for another's work, or be added to. It is deleted if
    * it can be had again: one of `states` says that it is as it was stored, or that its inputs are all still there.
    */
-  #clear(out: Out, states: readonly Digest[], warn: Warn): void {
+  #clear(out: Out, states: readonly Digest[]): void {
     const file = this.fileOf(out);
     if (!this.#isOurs(out) || !lstatSync(file, { throwIfNoEntry: false })) return;
     if (states.includes(this.#surroundings.workspace.ledger.get(this.#state(out)) as Digest)) {
@@ -78,21 +76,23 @@ export class Outs {
     }
     const kept = `.${basename(file).slice(0, 200)}.${Date.now()}.kept`;
     renameSync(file, join(dirname(file), kept));
-    warn(`${out.path} may hold the only copy of something, so it was moved to ${join(dirname(out.path), kept)}`);
+    this.#surroundings.warn(
+      `${out.path} may hold the only copy of something, so it was moved to ${join(dirname(out.path), kept)}`,
+    );
   }
 
   /** `inputs` stands for those of the command's inputs that exist. */
-  async prepare(inputs: Digest, warn: Warn): Promise<void> {
+  async prepare(inputs: Digest): Promise<void> {
     for (const out of this.#footprint.outs) {
       const present = this.#isOurs(out) && (await lookAt(out.path, this.#footprint, this.#surroundings));
-      this.#clear(out, present ? [inputs, contentOf(present)] : [inputs], warn);
+      this.#clear(out, present ? [inputs, contentOf(present)] : [inputs]);
       this.#makeRoom(out);
       if (!out.isRead) this.#surroundings.workspace.ledger.set(this.#state(out), inputs);
     }
   }
 
-  abandon(inputs: Digest, warn: Warn): void {
-    for (const out of this.#footprint.outs) this.#clear(out, [inputs], warn);
+  abandon(inputs: Digest): void {
+    for (const out of this.#footprint.outs) this.#clear(out, [inputs]);
   }
 
   /** The paths come from the pipeline and never from the record, which anyone who shares the store may have written. */

@@ -10,7 +10,7 @@ import { codeOf } from "../../text/errors.ts";
 import { byCodePoint } from "../../text/order.ts";
 import type { Attempt } from "../attempt.ts";
 
-export type Surroundings = Pick<Attempt, "workspace" | "views">;
+export type Surroundings = Pick<Attempt, "workspace" | "views" | "warn">;
 
 /** What is at a path, with no regard to its name or run bits. */
 export function contentOf(handle: Handle): Digest {
@@ -83,7 +83,10 @@ export class Survey {
         expected.get(file) ?? (mayBeFolder || isFile(file) ? await lookAt(path, footprint, surroundings) : undefined);
       const created = surroundings.workspace.ledger.get(survey.#question("creates", path));
       // What it once created is an input as soon as someone else has changed it.
-      if (created && (!handle || contentOf(handle) === created)) return Boolean(survey.#vacant.add(path));
+      if (created && (!handle || contentOf(handle) === created)) {
+        survey.#vacant.add(path);
+        return true;
+      }
       const content = handle ? contentOf(handle) : surroundings.workspace.ledger.get(survey.#question("removes", path));
       if (content) survey.found.set(path, content);
       else survey.#vacant.add(path);

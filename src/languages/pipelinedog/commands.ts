@@ -170,18 +170,17 @@ class Filling {
     );
     if (this.#targets.size === 0) return 1;
     const [shortest] = [...this.#targets].find(([, batches]) => batches.length === count) ?? [];
-    const near =
-      count === 0 &&
-      !keys.has("in") &&
-      !keys.has("input") &&
-      (nearest("in", keys.keys()) ?? nearest("input", keys.keys()));
-    if (count === 0)
+    if (count === 0) {
+      const hasSource = keys.has("in") || keys.has("input");
+      const near = !hasSource && (nearest("in", keys.keys()) ?? nearest("input", keys.keys()));
       this.#source.warn(
         at,
         `${id} has no commands, because ${shortest} picks no entry`,
         near ? `Is "${near}" meant to be in?` : "Check its in, file and line.",
       );
-    for (const [name, batches] of count === 0 ? [] : this.#targets) {
+      return 0;
+    }
+    for (const [name, batches] of this.#targets) {
       const left = batches.slice(count).reduce((sum, { picked }) => sum + picked.length, 0);
       if (left === 0) continue;
       const entries = left === 1 ? "1 entry" : `${left} entries`;
