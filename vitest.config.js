@@ -12,7 +12,7 @@ export default defineConfig({
   test: {
     maxWorkers: 3,
     projects: [
-      { test: { ...shared, name: "core", include: ["test/*.test.ts"] } },
+      { test: { ...shared, name: "core", include: ["test/*.test.ts", "examples/*/*.test.ts"] } },
       { test: { ...shared, name: "thorough", include: ["test/thorough/*.test.ts"], testTimeout: 600_000 } },
       { test: { ...shared, name: "services", include: ["test/services/*.test.ts"], testTimeout: 600_000 } },
     ],

@@ -3,8 +3,9 @@ import { cpus } from "node:os";
 import * as engine from "./engine.js";
 import { report } from "./report.js";
 import * as store from "./store.js";
+import * as tables from "./tables.js";
 
-const benchmarks = { ...engine, ...store, report };
+const benchmarks = { ...engine, ...store, report, ...tables };
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(benchmarks);
 const unknown = names.find((name) => !(name in benchmarks));
 if (unknown) throw new Error(`There is no benchmark ${unknown}. Choose from: ${Object.keys(benchmarks).join(", ")}.`);

@@ -1,7 +1,7 @@
 // Compiles src/ to dist/, from scratch, so that a deleted source file leaves nothing behind.
 import { execFileSync } from "node:child_process";
 import { createHash } from "node:crypto";
-import { chmodSync, rmSync, writeFileSync } from "node:fs";
+import { chmodSync, copyFileSync, rmSync, writeFileSync } from "node:fs";
 import { buildSync } from "esbuild";
 
 function bundled(entry) {
@@ -12,6 +12,7 @@ function bundled(entry) {
 rmSync("dist", { recursive: true, force: true });
 execFileSync("node_modules/.bin/tsc", { stdio: "inherit" });
 chmodSync("dist/cli/main.js", 0o755);
+copyFileSync("src/table/spark/connect.proto", "dist/table/spark/connect.proto");
 
 // A report is one file, so the page's script and style go into it as text.
 const SCRIPT = bundled("src/report/browser/main.ts");

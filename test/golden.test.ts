@@ -21,3 +21,9 @@ test("the keys of the two small languages are pinned", async () => {
   const keys = [await project.json(["a.pipe"]), await project.json(["a.yml"])].map((run) => fieldOf("key", run));
   expect(keys).toEqual(JSON.parse(readFileSync(new URL("golden/language-keys.json", import.meta.url), "utf8")));
 });
+
+test("the keys of tables are pinned", async () => {
+  const project = new Project();
+  cpSync(new URL("golden", import.meta.url), project.root, { recursive: true });
+  expect(fieldOf("key", await project.json(["tables.ts"]))).toEqual(project.readJson("table-keys.json"));
+});

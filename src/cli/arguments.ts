@@ -10,6 +10,7 @@ export interface PipelineFlags {
   readonly store?: string | undefined;
   readonly param?: Record<string, string>;
   readonly list?: string[];
+  readonly spark?: string;
 }
 
 /** Splits `[FILE] [NAME...]`. */

@@ -47,6 +47,9 @@ const listOption = (): Option =>
     collect,
   );
 
+const sparkOption = (): Option =>
+  new Option("--spark <url>", "run tables on Spark: sc://host:15002, or a master such as local[2]");
+
 function examples(...lines: string[]): string {
   return `\nExamples:\n${lines.map((line) => `  ${line}`).join("\n")}`;
 }
@@ -72,6 +75,7 @@ program
   .option("--out <dir>", "where results are laid out (default: results, beside FILE)")
   .addOption(paramOption())
   .addOption(listOption())
+  .addOption(sparkOption())
   .option("-j, --jobs <n>", "how many CPUs to use (default: all)", count)
   .option("-k, --keep-going", "after a failure, go on with what does not depend on it")
   .option("--force <step>", "compute a step even if it is cached; may be repeated", collect)
@@ -94,6 +98,7 @@ program
   .addOption(storeOption())
   .addOption(paramOption())
   .addOption(listOption())
+  .addOption(sparkOption())
   .option("--json", "print the answer as one JSON object")
   .addHelpText("after", examples("headrace why top", "headrace why qc.ts 'align[a.fq]'"))
   .action(async (args: string[], flags: WhyFlags) => {
@@ -109,6 +114,7 @@ program
   .addOption(storeOption())
   .addOption(paramOption())
   .addOption(listOption())
+  .addOption(sparkOption())
   .addHelpText("after", examples("headrace graph --format svg > pipeline.svg"))
   .action(async (args: string[], flags: GraphFlags) => (await import("./graph.ts")).graphVerb(args, flags));
 

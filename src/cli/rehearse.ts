@@ -13,7 +13,7 @@ export async function rehearse(
   const view = new View();
   const program = await programOf(file, flags);
   const root = rootOf(file);
-  const options = { root, out: join(root, "results"), store: flags.store, params: flags.param };
+  const options = { root, out: join(root, "results"), store: flags.store, params: flags.param, spark: flags.spark };
   const controls = { file, dryRun: true, unrecorded: true, listener: view.hear, warnings: program.warnings };
   return { ...(await execute(targetsOf(program, names, file), options, controls)), program };
 }

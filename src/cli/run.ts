@@ -43,7 +43,7 @@ export async function runVerb(args: readonly string[], flags: RunFlags, errand?:
   const program = await programOf(file, flags).finally(() => errand?.loaded(file));
   const [store, chosen] = storeAndTargets(file, names, program, flags);
   const targets = targetsOf(program, chosen, file);
-  const { param: params, jobs, keepGoing, dryRun } = flags;
+  const { param: params, jobs, keepGoing, dryRun, spark } = flags;
   const [force, only] = [flags.force, flags.only].map((titles) => titles?.map((title) => unaliased(title, program)));
   const root = rootOf(file);
   const out = resolve(flags.out ?? join(root, "results"));
@@ -60,7 +60,7 @@ export async function runVerb(args: readonly string[], flags: RunFlags, errand?:
   };
 
   if (!dryRun) await view.goLive();
-  const options = { root, out, store, params, jobs, keepGoing, force, only };
+  const options = { root, out, store, params, jobs, keepGoing, force, only, spark };
   const controls = {
     file,
     exported: Object.keys(program.exported),

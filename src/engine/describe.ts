@@ -117,6 +117,7 @@ export function factsOf(record: StepRecord, id: string): Partial<Outcome> {
     outputs: filesOf(result).map(({ object: { path, size }, name, part }) => ({ path, name, size, part })),
     logs: streams.length > 0 ? streams : undefined,
     logEnd,
+    table: result.kind === "dir" ? result.table : undefined,
     origin: run === id ? undefined : { run, user, host, started, reason },
   };
 }

@@ -50,6 +50,7 @@ export async function callBack(
 ): Promise<Call[]> {
   const { spec, frame: outer } = node;
   const isEach = spec.kind === "each";
+  node.hasAwaited ||= isEach && isHandle(value);
   const items = isEach ? await itemsOf(value) : [value];
   const labels = isEach ? labelsOf(spec, items, source) : [];
   const writes = new Set<string>();

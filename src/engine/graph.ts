@@ -1,3 +1,4 @@
+import { engineOf } from "../executors/services.ts";
 import type { Trace } from "../keys/code/trace.ts";
 import type { Tracker } from "../keys/code/tracker.ts";
 import type { Digest } from "../keys/digest.ts";
@@ -7,6 +8,7 @@ import { isHandle } from "../store/handles.ts";
 import { publicUrl } from "../store/remote/http.ts";
 import { type Outcome, titleOf } from "../store/run-record.ts";
 import type { Lineage, Result } from "./result.ts";
+import type { Session } from "./session.ts";
 
 /** One call of an `each` or `flatMap` callback. */
 export interface Frame {
@@ -97,11 +99,13 @@ function ownerOf(step: Step<unknown>, frame: Frame | undefined): Frame | undefin
 export class Graph {
   readonly #nodes = new Map<Step<unknown>, Node>();
   readonly #tracker: Tracker;
+  readonly #engine: "duckdb" | "spark";
   readonly #onNode: (node: Node) => void;
 
   /** `onNode` hears of each node once its inputs and what it has captured are nodes too. */
-  constructor(tracker: Tracker, onNode: (node: Node) => void) {
+  constructor({ tracker, services }: Pick<Session, "tracker" | "services">, onNode: (node: Node) => void) {
     this.#tracker = tracker;
+    this.#engine = engineOf(services);
     this.#onNode = onNode;
   }
 
@@ -143,8 +147,10 @@ export class Graph {
     const { spec } = node;
     const tracker = this.#tracker;
     if (spec.kind === "function") {
-      if (spec.settings.trackCode) node.code = tracker.traceEntry(spec.run, spec.settings.passEnv);
-      if (spec.format) node.format = tracker.trace(spec.format, spec.settings.passEnv);
+      const { builtIn, settings } = spec;
+      if (builtIn) node.code = tracker.trace([builtIn.plan(this.#engine), builtIn.callback], settings.passEnv);
+      else if (settings.trackCode) node.code = tracker.traceEntry(spec.run, settings.passEnv);
+      if (spec.format) node.format = tracker.trace(spec.format, settings.passEnv);
     } else if ("fn" in spec) node.code = tracker.traceEntry(spec.fn);
     else if (spec.kind === "constant" && !isHandle(spec.value)) node.code = tracker.trace(spec.value);
   }

@@ -1,5 +1,6 @@
 import { redact } from "../executors/environment.ts";
 import { Survey } from "../executors/in-situ/survey.ts";
+import { engineOf } from "../executors/services.ts";
 import { nameOf } from "../keys/code/bindings.ts";
 import type { Trace } from "../keys/code/trace.ts";
 import { abridge, type Digest, digestOf } from "../keys/digest.ts";
@@ -74,6 +75,10 @@ export class Pantry {
         { name: "command", state: abridge(text) },
         { name: "arguments", state: abridge(digestOf("arguments", argumentFields(spec))) },
       ];
+    }
+    if (spec.kind === "function" && spec.builtIn && node.code) {
+      const plan = digestOf("plan", spec.builtIn.plan(engineOf(this.#session.services)));
+      return [{ name: `code the plan of ${spec.name}`, state: abridge(plan) }, ...this.#partsOf(node.code)];
     }
     const fn = spec.kind === "function" ? spec.run : spec.kind === "map" ? spec.fn : undefined;
     const code = node.code && fn ? this.#partsOf(node.code) : [];

@@ -42,6 +42,11 @@ function isSuspension(resolution: Resolution): resolution is readonly Node[] {
   return Array.isArray(resolution);
 }
 
+/** Whether a node's value cannot hold a handle to the scratch files of its inputs. */
+function keepsNothing({ spec }: Node): boolean {
+  return isTask(spec) && (spec.settings.cache !== "ephemeral" || "builtIn" in spec);
+}
+
 function isTaskNode(node: Node): node is Task {
   return isTask(node.spec);
 }
@@ -49,7 +54,7 @@ function isTaskNode(node: Node): node is Task {
 /** One evaluation of a graph. It joins the scheduler, which says what is ready, to what each kind of node does. */
 export class Pass implements Visitor, Deriver {
   readonly progress: Progress;
-  readonly values = new Values();
+  readonly values: Values;
   readonly cache: Cache;
   readonly graph: Graph;
   /** The paths of the objects that this run would need again even if every step were cached. */
@@ -68,9 +73,10 @@ export class Pass implements Visitor, Deriver {
     this.#inspect = inspect;
     this.#session = session;
     this.#sources = sources;
+    this.values = new Values(session.leftovers);
     this.progress = new Progress(session);
-    this.graph = new Graph(session.tracker, (node) => {
-      this.values.hold([...node.inputs, ...node.captured]);
+    this.graph = new Graph(session, (node) => {
+      this.values.hold([...node.inputs, ...node.captured], keepsNothing(node));
       if (node.is("each", "flatMap")) this.#uncalled++;
       if (isTaskNode(node)) for (const name of node.spec.settings.passEnv) session.secrets.add(name);
     });

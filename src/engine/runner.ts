@@ -96,7 +96,7 @@ export class Runner {
     handles: Set<HasBytes>,
     controller: AbortController,
   ): Promise<T> {
-    const { workspace, views, executor, emit, warn } = this.#session;
+    const { workspace, views, executor, services, emit, warn } = this.#session;
     const { spec, id, title } = task;
     const { timeout, cpus, cache, retries } = spec.settings;
     const scratch = workspace.scratchPath();
@@ -106,6 +106,8 @@ export class Runner {
       workspace,
       views,
       warn,
+      services,
+      onRelease: (remove) => this.#values.onRelease(task, remove),
       cpus: Math.min(cpus, executor.capacity.cpus),
       signal: controller.signal,
       log: (line) => emit({ type: "log", id, line }),

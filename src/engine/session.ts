@@ -1,4 +1,5 @@
 import type { Executor } from "../executors/executor.ts";
+import type { Services } from "../executors/services.ts";
 import type { Tracker } from "../keys/code/tracker.ts";
 import type { Digest } from "../keys/digest.ts";
 import type { Marker } from "../store/marker.ts";
@@ -11,6 +12,7 @@ import type { Workspace } from "../store/workspace.ts";
 import type { Brake } from "./brake.ts";
 import type { Listener } from "./events.ts";
 import type { History } from "./history.ts";
+import type { Leftovers } from "./leftovers.ts";
 import type { Selection } from "./selection.ts";
 
 /** All that one run works with. It outlasts a restart of the graph. */
@@ -38,6 +40,8 @@ export interface Session {
   readonly workspace: Workspace;
   readonly views: Views;
   readonly executor: Executor;
+  readonly services: Services;
+  readonly leftovers: Leftovers;
   readonly tracker: Tracker;
   /** The steps that this run has computed. */
   readonly ran: Map<Digest, Outcome>;

@@ -34,9 +34,9 @@ export function keyOfMap(node: Node<MapSpec>): Digest {
   return digestOf("map", KEY_FORMAT, node.code?.digest ?? null, widenings(node), source);
 }
 
-function functionFields(node: Node, { inputNames, run, settings, format }: FunctionSpec): Field {
+function functionFields(node: Node, { inputNames, run, settings, format, builtIn }: FunctionSpec): Field {
   const inputs = resultsOf(node.inputs).map(({ identity }, i) => [inputNames[i] ?? "", identity.located] as const);
-  if (!settings.trackCode || !seesInputOrder(run)) inputs.sort(([a], [b]) => byCodePoint(a, b));
+  if (builtIn || !settings.trackCode || !seesInputOrder(run)) inputs.sort(([a], [b]) => byCodePoint(a, b));
   // Untracked code may have captured the item that it was built for, which is all that tells it from its siblings.
   const code = node.code ? [node.code.digest, widenings(node)] : framesOf(node).map((frame) => frame.argument());
   const isUntrackedFormat = !settings.trackCode && node.format?.files().length;

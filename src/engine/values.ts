@@ -2,6 +2,7 @@ import { isTask } from "../steps/spec.ts";
 import { Lost, mapFinding } from "../store/objects.ts";
 import { copyOf } from "./copy.ts";
 import type { Node } from "./graph.ts";
+import type { Leftovers } from "./leftovers.ts";
 import type { Getter, Group, HasBytes, Lazy, Result } from "./result.ts";
 
 /** Gives the caller a value of its own, and notes the files, folders and streams that are in it. */
@@ -47,6 +48,18 @@ export class Values {
   /** The nodes that will read no more. */
   readonly #finished = new Set<Node>();
 
+  /** The nodes whose values may have been passed on inside others. */
+  readonly #escaped = new Set<Node>();
+  readonly #leftovers: Leftovers;
+
+  constructor(leftovers: Leftovers) {
+    this.#leftovers = leftovers;
+  }
+
+  onRelease(node: Node, remove: () => unknown): void {
+    this.#leftovers.add(node, remove);
+  }
+
   prepare(result: Result): Load | Promise<Load> {
     if (result.kind === "known") return (handles) => copyOf(result.value, handles);
     if (result.kind === "group") return this.#prepareGroup(result);
@@ -82,8 +95,11 @@ export class Values {
     return (await this.prepare(result))(handles);
   }
 
-  hold(nodes: readonly Node[]): void {
-    for (const node of nodes) this.#readers.set(node, (this.#readers.get(node) ?? 0) + 1);
+  hold(nodes: readonly Node[], keepsNothing = false): void {
+    for (const node of nodes) {
+      this.#readers.set(node, (this.#readers.get(node) ?? 0) + 1);
+      if (!keepsNothing && "builtIn" in node.spec) this.#escaped.add(node);
+    }
   }
 
   /** When nothing holds a node any more, its value goes, and it lets go of the nodes that it would have read. */
@@ -96,7 +112,10 @@ export class Values {
         continue;
       }
       this.#readers.delete(node);
-      if (retainOf(node) !== "always") this.#opened.delete(node);
+      if (retainOf(node) !== "always") {
+        this.#opened.delete(node);
+        if (!this.#escaped.has(node)) this.#leftovers.remove(node);
+      }
       for (const input of [...this.#finish(node), ...(node.built ?? []), ...node.captured]) pending.push(input);
       node.captured = [];
     }

@@ -7,6 +7,8 @@ import type { Workspace } from "../store/workspace.ts";
 import { UserError } from "../text/errors.ts";
 import { listed, namesIn, nearestFile } from "../text/suggest.ts";
 
+import type { Services } from "./services.ts";
+
 /** How much of the end of a log is kept in the store. */
 export const LONGEST_LOG = 4 << 20;
 const SHOWN_LOG = { lines: 20, characters: 4000 };
@@ -21,6 +23,9 @@ export interface Attempt {
   readonly signal: AbortSignal;
   readonly workspace: Workspace;
   readonly views: Views;
+  readonly services: Services;
+  /** For an ephemeral step: `remove` is called once nothing can read what it made. */
+  onRelease(remove: () => unknown): void;
   warn(message: string): void;
   log(line: string): void;
 }

@@ -61,6 +61,7 @@ const WORDY = new Set([
   "warnings",
   "params",
   "part",
+  "head",
 ]);
 
 /** An event or a record without the values of some variables. */

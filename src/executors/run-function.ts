@@ -20,6 +20,13 @@ import { redact } from "./environment.ts";
 const MOST_PARTS = 64;
 const CALLERS_SHOWN = 4;
 
+const attempts = new WeakMap<Context, Attempt>();
+
+/** How a step that is built in gets at more than its context has. */
+export function attemptOf(context: Context): Attempt {
+  return attempts.get(context) as Attempt;
+}
+
 /** One attempt at a function step, in this process. A stream runs as it is written out, so that is part of it. */
 export class FunctionRun {
   readonly #spec: FunctionSpec;
@@ -86,9 +93,11 @@ export class FunctionRun {
   }
 
   async #call(): Promise<Yield["product"]> {
-    const { run, inputNames, format: given, settings } = this.#spec;
+    const { run, inputNames, format: given, settings, builtIn } = this.#spec;
     const { scratch, signal } = this.#attempt;
-    const value = await run(Object.fromEntries(inputNames.map((name, i) => [name, this.#values[i]])), this.#context());
+    const context = this.#context();
+    if (builtIn) attempts.set(context, this.#attempt);
+    const value = await run(Object.fromEntries(inputNames.map((name, i) => [name, this.#values[i]])), context);
     signal.throwIfAborted();
 
     const isRaw = settings.cache === "ephemeral" && !given && !isAsyncIterable(value) && !isOneShot(value);

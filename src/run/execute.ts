@@ -103,12 +103,14 @@ export async function execute(targets: Targets, options: RunOptions, controls: C
     if (controls.exported && !evaluation.failure && !brake.isOn) await folder?.keepOnly(controls.exported);
   } finally {
     options.signal?.removeEventListener("abort", interrupt);
+    await session.services.resources.close();
     await session.executor.close();
     await session.views.clear();
     // The files of an ephemeral step are in scratch space, and a caller may hold handles to them.
     const isInUse =
       values.size > 0 &&
       evaluation?.nodes.some((node) => isTask(node.spec) && node.spec.settings.cache === "ephemeral");
+    await session.leftovers.close(isInUse === true);
     if (!isInUse) workspace.clear();
     folder?.save();
     session.remoteFiles.save();

@@ -1,3 +1,5 @@
+import type { SparkOptions } from "../executors/services.ts";
+import { isRecord } from "../steps/all.ts";
 import type { BackendFactory } from "../store/backend.ts";
 import { kindOf, UserError } from "../text/errors.ts";
 import { suggest } from "../text/suggest.ts";
@@ -22,6 +24,8 @@ export interface RunOptions {
   readonly force?: readonly string[] | undefined;
   /** Run these steps and no others. It is an error if one of them lacks an upstream result. */
   readonly only?: readonly string[] | undefined;
+  /** Runs tables on Spark, and not on DuckDB. Text is the same as `{ url }`. */
+  readonly spark?: string | SparkOptions | undefined;
   /** Interrupts the run. */
   readonly signal?: AbortSignal | undefined;
   /** Gets each warning. By default they go to `process.emitWarning`. */
@@ -44,6 +48,10 @@ const RULES: Readonly<Record<keyof RunOptions, readonly [expected: string, holds
   keepGoing: ["true or false", (value) => typeof value === "boolean"],
   force: ["a list of step names", isNames],
   only: ["a list of step names", isNames],
+  spark: [
+    "an address, or { url, conf }",
+    (value) => isText(value) || (isRecord(value) && isText(value.url) && isRecord(value.conf ?? {})),
+  ],
   signal: ["an AbortSignal", (value) => value instanceof AbortSignal],
   onWarning: ["a function", (value) => typeof value === "function"],
 };

@@ -4,10 +4,12 @@ import { basename, join, resolve } from "node:path";
 import { Brake } from "../engine/brake.ts";
 import type { Listener } from "../engine/events.ts";
 import { History } from "../engine/history.ts";
+import { Leftovers } from "../engine/leftovers.ts";
 import { Selection } from "../engine/selection.ts";
 import type { Session } from "../engine/session.ts";
 import { withoutSecrets } from "../executors/environment.ts";
 import { LocalExecutor } from "../executors/local.ts";
+import { Resources } from "../executors/services.ts";
 import { Tracker } from "../keys/code/tracker.ts";
 import { digestOf } from "../keys/digest.ts";
 import type { Recorder } from "../report/recorder.ts";
@@ -54,6 +56,8 @@ export async function openSession(
   const store = await openStore({ location: options.store, backends: options.backends, workspace, warn }, topic);
   const id = newRunId(pipeline.id, started);
   const ownFolders = [workspace.folder, store.folder, options.out && resolve(options.out)];
+  const executor = new LocalExecutor({ cpus: options.jobs, ownsProcess: controls.file !== undefined });
+  const spark = typeof options.spark === "string" ? { url: options.spark } : options.spark;
   const session: Session = {
     id,
     started,
@@ -74,7 +78,9 @@ export async function openSession(
     history: new History(store.runs, pipeline),
     workspace,
     views: new Views(workspace),
-    executor: new LocalExecutor({ cpus: options.jobs, ownsProcess: controls.file !== undefined }),
+    executor,
+    services: { root, store, spark, resources: new Resources(), cpus: executor.capacity.cpus },
+    leftovers: new Leftovers(),
     tracker: new Tracker(root),
     ran: new Map(),
     secrets,

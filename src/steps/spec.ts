@@ -39,6 +39,15 @@ export interface FunctionSpec extends Base {
   readonly inputNames: readonly string[];
   readonly run: (values: Record<string, unknown>, context: Context) => unknown;
   readonly format: AnyFormat | undefined;
+  /** Set where `run` is Headrace's own, as a table's is. The key then has this in the place of its code. */
+  readonly builtIn?: BuiltIn;
+}
+
+export interface BuiltIn {
+  /** What the step does, as text. It may depend on the engine that tables run on. */
+  plan(engine: "duckdb" | "spark"): string;
+  /** A function of the user's that it calls. */
+  readonly callback?: object;
 }
 
 /** A piece of a command line. */

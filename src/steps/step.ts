@@ -27,15 +27,19 @@ export function nextSerial(): number {
 /** An immutable description of how to get a `T`. Building one does no work. */
 export class Step<out T> {
   declare readonly [valueType]: T;
-  readonly #spec: Spec;
+  #spec: Spec | (() => Spec);
   readonly #serial = made++;
 
   static {
-    specOf = (step) => step.#spec;
+    specOf = (step) => {
+      if (typeof step.#spec === "function") step.#spec = step.#spec();
+      return step.#spec;
+    };
     serialOf = (step) => step.#serial;
   }
 
-  constructor(spec: Spec) {
+  /** A function puts the spec off until it is asked for, which for most tables is never. */
+  constructor(spec: Spec | (() => Spec)) {
     this.#spec = spec;
   }
 
@@ -86,7 +90,7 @@ export class Step<out T> {
 
   /** One part of a record. Its consumers depend on that part alone. */
   pick<Whole, Key extends keyof Whole & (string | number)>(this: Step<Whole>, key: Key): Step<Whole[Key]> {
-    const spec = this.#spec;
+    const spec = specOf(this);
     const part = spec.kind === "all" ? spec.inputs[spec.keys?.indexOf(String(key)) ?? Number(key)] : undefined;
     if (part) return part as Step<Whole[Key]>;
     return new Step({ kind: "pick", inputs: [this], site: callerOf(Step.prototype.pick), key: String(key) });

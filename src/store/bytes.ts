@@ -15,6 +15,8 @@ export interface Bytes {
   readonly object?: StoredObject;
   /** For a source, its path, or its URL without any secret in it. */
   readonly origin?: string;
+  /** For bytes on S3 outside `data/`, which a cluster can read there. `assertUnchanged` is for when it has. */
+  readonly onS3?: { readonly url: string; assertUnchanged(): Promise<void> };
   /** The path of a local file that holds exactly these bytes at this moment. */
   locate(): Promise<string>;
   /** Throws if the bytes cannot be had, as far as can be told without fetching them. */

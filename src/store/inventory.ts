@@ -52,7 +52,7 @@ export async function listObjects(
 const OWN_NAMES = {
   runs: /^[0-9a-f]+-\d{8}T\d{9}-[0-9a-f]+\.\w+$/,
   running: /^[0-9a-f]+-\d{8}T\d{9}-[0-9a-f]+\.\d+$/,
-  tmp: /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/,
+  tmp: /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}($|\/)/,
   damaged: /^[^/]*\.[0-9a-f]{64}[^/]*\.[0-9a-f]{8}$/,
   bundles: /^[0-9a-f]{16}\.\d+\.json\.gz$/,
   dropped: /^\d{13}\.json$/,

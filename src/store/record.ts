@@ -17,6 +17,16 @@ export interface StoredDir {
   readonly relativePath?: string | undefined;
   readonly files: readonly { readonly path: string; readonly executable: boolean; readonly object: StoredObject }[];
   readonly empty: readonly string[];
+  /** Set if its files are the Parquet parts of a table. */
+  readonly table?: TableFacts | undefined;
+}
+
+/** What is known of a table without its bytes. */
+export interface TableFacts {
+  readonly columns: readonly (readonly [name: string, type: string])[];
+  readonly rowCount: number;
+  /** The start of its first cells, as text. It is for people. */
+  readonly head: readonly (readonly (string | null)[])[];
 }
 
 /** One file of a folder, with its siblings. */
@@ -153,8 +163,19 @@ function isHandle(handle: StoredHandle): boolean {
   if (handle.kind === "file") return isObject(handle.object);
   return (
     handle.kind === "dir" &&
+    (handle.table === undefined || isTable(handle.table)) &&
     handle.empty.every(isInnerPath) &&
     handle.files.every(({ path, object }) => isInnerPath(path) && isObject(object))
+  );
+}
+
+function isTable({ columns, rowCount, head }: TableFacts): boolean {
+  const isColumn = ([name, type]: TableFacts["columns"][number]): boolean =>
+    isText(name) && /^[a-z]+(\(\d+,\d+\))?(\[\])?$/.test(type);
+  return (
+    columns.every(isColumn) &&
+    Number.isSafeInteger(rowCount) &&
+    head.every((row) => row.every((cell) => isText(cell ?? "")))
   );
 }
 

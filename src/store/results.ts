@@ -5,6 +5,8 @@ import { type Objects, objectName, type StoredObject, suffixOf } from "./objects
 import type { Product } from "./product.ts";
 import type { StoredDir, StoredHandle, StoredResult } from "./record.ts";
 
+import { TableHandle } from "./table-handle.ts";
+
 const whenFree = limiter(16);
 
 /** Puts the bytes of one step into the store, each once. */
@@ -38,11 +40,13 @@ export class Shipment {
     return object;
   }
 
-  async #dir({ name, relativePath, contents }: DirHandle, id?: string): Promise<StoredDir> {
+  async #dir(dir: DirHandle, id?: string): Promise<StoredDir> {
+    const { name, relativePath, contents } = dir;
+    const table = dir instanceof TableHandle ? dir.facts : undefined;
     const files = contents.entries.map(async ({ path, bytes }) => {
       return { path, executable: bytes.executable, object: await this.bytes(bytes, suffixOf(path), id) };
     });
-    return { kind: "dir", name, relativePath, files: await Promise.all(files), empty: contents.empty };
+    return { kind: "dir", name, relativePath, files: await Promise.all(files), empty: contents.empty, table };
   }
 
   /** An `id` starts the handle's name, and takes the place of the step's name. */
@@ -77,11 +81,17 @@ export class Shipment {
 
 /** Handles to a stored result. Nothing is fetched. */
 export function reviveResult(result: StoredResult, objects: Objects, place: Placer): Product {
-  const dirOf = ({ name, relativePath, files, empty }: StoredDir): DirHandle => {
+  const dirOf = ({ name, relativePath, files, empty, table }: StoredDir): DirHandle => {
     const entries = files.map((file) => ({
       path: file.path,
       bytes: new StoredBytes(file.object, file.executable, objects),
     }));
+    if (table)
+      return new TableHandle(
+        entries.map(({ bytes }) => bytes),
+        table,
+        place,
+      );
     return new DirHandle(name, relativePath, { entries, empty }, place);
   };
   const handleOf = (stored: StoredHandle): Handle => {

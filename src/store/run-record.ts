@@ -1,6 +1,6 @@
 import type { Digest } from "../keys/digest.ts";
 import type { Spec } from "../steps/spec.ts";
-import type { StepRecord } from "./record.ts";
+import type { StepRecord, TableFacts } from "./record.ts";
 
 /** The last two are those of a dry run. */
 export type Status = "ran" | "cached" | "failed" | "skipped" | "will-run" | "may-run";
@@ -77,6 +77,7 @@ export interface Outcome {
   readonly outputs?: readonly StoredRef[] | undefined;
   readonly logs?: readonly StoredRef[] | undefined;
   readonly logEnd?: string | undefined;
+  readonly table?: TableFacts | undefined;
   readonly origin?: Origin | undefined;
   /** In milliseconds since the run began. */
   readonly started?: number | undefined;

@@ -7,7 +7,7 @@ export interface SheetRow {
   readonly cells: Record<string, string>;
 }
 
-interface RawRow {
+export interface RawRow {
   readonly line: number;
   readonly cells: string[];
 }
@@ -15,19 +15,44 @@ interface RawRow {
 const DELIMITERS = ["\t", ",", ";", "|"];
 const SAMPLED_ROWS = 50;
 
+/** How a delimited file is laid out. */
+export interface Layout {
+  readonly delimiter: string;
+  /** Absent if the file has no row at all. */
+  readonly header: RawRow | undefined;
+  /** The length of a `sep=` line at its start. */
+  readonly skipped: number;
+}
+
+/** How `csv-parse` is to read what people save. */
+export const DIALECT = {
+  record_delimiter: "\n",
+  relax_column_count: true,
+  relax_quotes: true,
+  trim: true,
+  skip_records_with_empty_values: true,
+} as const;
+
+/** Finds the delimiter and the header from the start of a text, past a `sep=` line, a title and `#` comments. */
+export async function layoutOf(start: string, name: string, given?: string): Promise<Layout> {
+  if (start.includes("\0")) {
+    throw new UserError("this is not a text file", { place: name, hint: "Save it as CSV or TSV." });
+  }
+  const [hint = "", declared] = /^"?sep=(.)"?(?=\n)/i.exec(start) ?? [];
+  const text = start.slice(hint.length);
+  const delimiter = given ?? declared ?? (await detectDelimiter(text, name));
+  const rows = await split(text, delimiter, name, SAMPLED_ROWS);
+  return { delimiter, header: rows[headerIndex(rows)], skipped: hint.length };
+}
+
 /**
  * Reads delimited text as people and spreadsheets save it: any usual encoding, line end and delimiter, a `sep=`
  * line, a title or `#` comments above the header, empty rows and padded cells. Every value stays text.
  */
 export async function parseSheet(bytes: Uint8Array, name: string): Promise<SheetRow[]> {
-  let text = decodeSaved(bytes).replace(/\r\n?/g, "\n");
-  if (text.includes("\0")) {
-    throw new UserError("this is not a text file", { place: name, hint: "Save the sheet as CSV or TSV." });
-  }
-  const [hint, declared] = /^"?sep=(.)"?(?=\n)/i.exec(text) ?? [];
-  text = text.slice(hint?.length ?? 0);
-
-  const rows = await split(text, declared ?? (await detectDelimiter(text, name)), name);
+  const text = decodeSaved(bytes).replace(/\r\n?/g, "\n");
+  const { delimiter, skipped } = await layoutOf(text, name);
+  const rows = await split(text.slice(skipped), delimiter, name);
   const start = headerIndex(rows);
   const header = rows[start];
   if (!header) throw new UserError("the sheet is empty", { place: name, hint: "Give it a header row." });
@@ -42,17 +67,22 @@ export async function parseSheet(bytes: Uint8Array, name: string): Promise<Sheet
   return rows.slice(start + 1).map((row) => toRecord(row, header.cells, name));
 }
 
+/** For an error of `csv-parse` in the row that starts at `place`. */
+export function quoteFault(code: string, place: string): UserError {
+  const isOpen = code === "CSV_QUOTE_NOT_CLOSED" || code === "CSV_MAX_RECORD_SIZE";
+  return new UserError(isOpen ? "a quoted cell is never closed" : "text follows a closing quote", {
+    place,
+    hint: 'Put quotes around the whole cell, and write a quote inside it as "".',
+  });
+}
+
 async function split(text: string, delimiter: string, name: string, most?: number): Promise<RawRow[]> {
   const { parse, CsvError } = await import("csv-parse/sync");
   const rows: RawRow[] = [];
   try {
     parse(text, {
       delimiter,
-      record_delimiter: "\n",
-      relax_column_count: true,
-      relax_quotes: true,
-      trim: true,
-      skip_records_with_empty_values: true,
+      ...DIALECT,
       ...(most === undefined ? {} : { to_line: most }),
       on_record: (cells, { lines }) => {
         rows.push({ line: lines, cells: cells.map((cell) => cell.trim()) });
@@ -62,12 +92,7 @@ async function split(text: string, delimiter: string, name: string, most?: numbe
   } catch (error) {
     if (!(error instanceof CsvError)) throw error;
     if (most !== undefined) return rows;
-    const problem =
-      error.code === "CSV_QUOTE_NOT_CLOSED" ? "a quoted cell is never closed" : "text follows a closing quote";
-    throw new UserError(problem, {
-      place: `${name}:${(rows.at(-1)?.line ?? 0) + 1}`,
-      hint: 'Put quotes around the whole cell, and write a quote inside it as "".',
-    });
+    throw quoteFault(error.code, `${name}:${(rows.at(-1)?.line ?? 0) + 1}`);
   }
   return rows;
 }

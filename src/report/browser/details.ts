@@ -1,9 +1,10 @@
+import type { TableFacts } from "../../store/record.ts";
 import { isStep, type RunNode, titleOfNode } from "../../store/run-record.ts";
 import { formatDuration, formatTime } from "../../text/units.ts";
 import { type Content, type Html, html } from "../html.ts";
 import type { PageData } from "../page.ts";
 import { badge, failureOf, storeLink } from "../sections.ts";
-import { stateOf } from "../states.ts";
+import { stateOf, withCommas } from "../states.ts";
 import { fileList, sourceFile, storedFile } from "./files.ts";
 
 export function nameOf(node: RunNode): string {
@@ -67,6 +68,14 @@ function authorOf({ origin, started, status }: RunNode, { run }: PageData): Cont
   );
 }
 
+function tableOf({ columns, rowCount, head }: TableFacts): Html {
+  const heading = columns.map(([name, type]) => html`<th>${name}<br><span class="quiet">${type}</span></th>`);
+  const rows = head.map(
+    (row) => html`<tr>${row.map((cell) => html`<td>${cell ?? html`<span class="quiet">null</span>`}</td>`)}</tr>`,
+  );
+  return html`<h3>Table of ${withCommas(rowCount)} ${rowCount === 1 ? "row" : "rows"}</h3><div class="sheet" tabindex="0"><table><tr>${heading}</tr>${rows}</table></div>`;
+}
+
 const CACHING = { ephemeral: "ephemeral: never stored", refresh: "refreshed on every run" };
 
 /** All that is known of one step, source or param. */
@@ -98,6 +107,7 @@ ${node.failure && failureOf(node)}
     fact("Key", key && html`<code title="${key}">${key.slice(0, 16)}</code>`),
   ]}</dl>
 ${node.command !== undefined && node.failure?.command === undefined && html`<h3>Command</h3><pre tabindex="0">${node.command}</pre>`}
+${node.table && tableOf(node.table)}
 ${fileList(
   "Wrote",
   outputs.map((file, i) => () => storedFile(file, data, i < 3)),

@@ -6,7 +6,7 @@ import { STANDS_FOR, type StandIn } from "../../keys/identity.ts";
 import { type AnyFormat, type Encoding, isAsyncIterable, isRowFormat, type RowFormat } from "../../steps/format.ts";
 import { inPlainWords, kindOf, UserError } from "../../text/errors.ts";
 import { type Bytes, ScratchBytes } from "../bytes.ts";
-import { type Handle, readBytes } from "../handles.ts";
+import { type Handle, isHandle, readBytes } from "../handles.ts";
 import { encoded, inBlocks } from "./encoded.ts";
 import { parse, stringify } from "./tagged.ts";
 
@@ -68,7 +68,7 @@ export async function encodeValue(
   return { bytes, suffix: format.suffix, handles, stream };
 }
 
-async function writeAndHash(encoding: Encoding, path: string, signal: AbortSignal): Promise<Digest> {
+export async function writeAndHash(encoding: Encoding, path: string, signal: AbortSignal): Promise<Digest> {
   const fault = (error: unknown): never => {
     throw inPlainWords(error, "write the value to the scratch folder");
   };
@@ -123,7 +123,7 @@ export class Rows implements AsyncIterable<unknown>, StandIn {
 
 /** Whether reading a value uses it up, as with a generator or a Node stream. */
 export function isOneShot(value: unknown): boolean {
-  if (isAsyncIterable(value)) return !(value instanceof Rows);
+  if (isAsyncIterable(value)) return !(value instanceof Rows || isHandle(value));
   return typeof value === "object" && value !== null && Symbol.iterator in value && "next" in value;
 }
 

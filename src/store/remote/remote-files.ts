@@ -87,8 +87,12 @@ export class RemoteFiles {
       if (draft) rmSync(draft.path);
       return undefined;
     };
+    const assertUnchanged = async (): Promise<void> => {
+      if ((await bucket.head(key))?.etag !== etag) throw changed(url);
+    };
+    const bytesOf = (seen: Seen): Bytes => ({ ...this.#bytes(url, seen, fetch), onS3: { url, assertUnchanged } });
     const known = this.#recall(url);
-    if (etag !== "" && known?.etag === etag && known.size === size) return this.#bytes(url, known, fetch);
+    if (etag !== "" && known?.etag === etag && known.size === size) return bytesOf(known);
 
     // The digest of a large object is left in the store, so that a colleague need not download it to learn it.
     const note = etag !== "" && size > SMALL_FILE ? digestOf("s3 object", url, etag, size) : undefined;
@@ -98,7 +102,7 @@ export class RemoteFiles {
     if (!digest) throw changed(url);
     if (draft) downloads.accept(draft);
     if (draft && note) await writeNote(this.#store, note, draft);
-    return this.#bytes(url, this.#remember(url, { etag, size, digest }), fetch);
+    return bytesOf(this.#remember(url, { etag, size, digest }));
   }
 
   save(): void {

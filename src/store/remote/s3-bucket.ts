@@ -9,6 +9,7 @@ import { mayPass, nameOf, type S3Client, statusOf } from "./s3-client.ts";
 const PART_SIZE = 8 << 20;
 const MOST_PARTS = 10_000;
 const PARTS_AT_ONCE = 4;
+export const LARGEST_COPY = 5e9;
 
 export interface S3Entry {
   readonly key: string;
@@ -113,6 +114,14 @@ export class S3Bucket {
 
   async delete(key: string): Promise<void> {
     await this.#try("delete", key, () => this.#client.send((s3) => s3.deleteObject({ Bucket: this.#name, Key: key })));
+  }
+
+  /** Within the bucket, and without fetching it. S3 copies at most {@link LARGEST_COPY} so. */
+  async copy(from: string, to: string): Promise<void> {
+    const CopySource = `${this.#name}/${from.split("/").map(encodeURIComponent).join("/")}`;
+    await this.#try("write", to, () =>
+      this.#client.send((s3) => s3.copyObject({ Bucket: this.#name, Key: to, CopySource })),
+    );
   }
 
   /** Writes a key unless it is there. 412 says that it is. 409 says that another write got in the way, and to start over. */

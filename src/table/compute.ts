@@ -1,0 +1,128 @@
+import { join } from "node:path";
+import type { Attempt } from "../executors/attempt.ts";
+import { redact } from "../executors/environment.ts";
+import { attemptOf } from "../executors/run-function.ts";
+import type { Context } from "../steps/function.ts";
+import type { Step } from "../steps/step.ts";
+import { TableHandle } from "../store/table-handle.ts";
+import { UserError } from "../text/errors.ts";
+import { DuckDbEngine } from "./duckdb/engine.ts";
+import { type Engine, QueryError } from "./engine.ts";
+import { type Canonical, canonical, Misfit } from "./plan/cells.ts";
+import type { Plan, Relation, Scan } from "./plan/relation.ts";
+import type { DataType, Fields } from "./plan/types.ts";
+import { type Reading, readingOf } from "./read/scan.ts";
+import { SparkEngine } from "./spark/engine.ts";
+import { Query } from "./sql/query.ts";
+
+const HEAD = { rows: 5, columns: 50, characters: 80 };
+/** More than this would not fit into one stored value. */
+const MOST_COLLECTED = 1_000_000;
+
+/** Gives a new path in a step's scratch folder at each call. */
+export function pathsIn(context: Context): () => string {
+  let count = 0;
+  return () => join(context.dir, `.${++count}`);
+}
+
+/** What can be asked of one plan, on whichever engine the run has. */
+export class Computation {
+  readonly #engine: Engine;
+  readonly #query: Query;
+  readonly #fields: Fields;
+  readonly #attempt: Attempt;
+
+  constructor(engine: Engine, query: Query, fields: Fields, attempt: Attempt) {
+    this.#engine = engine;
+    this.#query = query;
+    this.#fields = fields;
+    this.#attempt = attempt;
+  }
+
+  async count(): Promise<number> {
+    const [row] = await this.#engine.rows(this.#query.count, [["count", "bigint"]]);
+    return Number(row?.count);
+  }
+
+  async first(count: number): Promise<Record<string, unknown>[]> {
+    const rows = await this.#engine.rows(this.#query.first(Math.min(count, MOST_COLLECTED + 1)), this.#fields);
+    if (rows.length <= MOST_COLLECTED) return rows;
+    throw new UserError(`the table has more than the ${MOST_COLLECTED} rows that can be collected`, {
+      hint: "Give the table itself to a step, which reads it as a stream.",
+    });
+  }
+
+  /** Without a name it is not to be stored, so nobody will see its first rows. */
+  async table(name: string | undefined, passEnv: readonly string[] = []): Promise<TableHandle> {
+    const [engine, columns] = [this.#engine, this.#fields];
+    const { parts, rowCount } = await engine.write(this.#query.stored, columns, name);
+    const shown = columns.slice(0, HEAD.columns);
+    const from =
+      name !== undefined &&
+      rowCount > 0 &&
+      (await engine.open({ format: "parquet", files: parts.slice(0, 1), columns: shown }));
+    const names = shown.map(([column]) => engine.dialect.identifier(column));
+    const rows = from ? await engine.rows(`SELECT ${names.join(", ")} FROM ${from} LIMIT ${HEAD.rows}`, shown) : [];
+    const cut = (text: string): string =>
+      text.length > HEAD.characters ? `${text.slice(0, HEAD.characters).toWellFormed()}…` : text;
+    const head = rows.map((row) =>
+      shown.map(([column]) => (row[column] === null ? null : cut(redact(textOf(row[column]), passEnv)))),
+    );
+    return new TableHandle(parts, { columns, rowCount, head }, this.#attempt.views.place);
+  }
+}
+
+function textOf(cell: unknown): string {
+  return Array.isArray(cell)
+    ? `[${cell.map(textOf).join(", ")}]`
+    : cell instanceof Date
+      ? String(cell.toJSON())
+      : String(cell);
+}
+
+/** Runs a plan, given the values of its inputs. */
+export async function compute<T>(
+  plan: Plan,
+  values: Record<string, unknown>,
+  context: Context,
+  ask: (computation: Computation) => Promise<T>,
+): Promise<T> {
+  const attempt = attemptOf(context);
+  const inputOf = (step: Step<unknown>): unknown => values[plan.inputs.get(step) as string];
+  const boundValue = (step: Step<unknown>, type: DataType): Canonical => {
+    try {
+      return canonical(inputOf(step), type);
+    } catch (error) {
+      if (!(error instanceof Misfit)) throw error;
+      throw new UserError(`the ${plan.inputs.get(step)} that it is given ${error.message}`, {
+        hint: 'Say which type it has, as in lit(step, "double").',
+      });
+    }
+  };
+  const scratch = { path: pathsIn(context), signal: context.signal };
+  const readings = new Map<Scan, Reading>();
+  for (const relation of plan.relations)
+    if (relation.op === "scan") readings.set(relation, await readingOf(relation, inputOf(relation.source), scratch));
+
+  const engine = attempt.services.spark
+    ? await SparkEngine.start(attempt)
+    : await DuckDbEngine.start(attempt, scratch.path);
+  const now = canonical(new Date(), "timestamp");
+  const run = async (): Promise<T> => {
+    const scans = new Map<Scan, string>();
+    for (const [scan, { feed, select }] of readings) scans.set(scan, select(await engine.open(feed), engine.dialect));
+    const query = new Query(plan, engine.dialect, { now, boundValue, scan: (scan) => scans.get(scan) as string });
+    return ask(new Computation(engine, query, (plan.relations.at(-1) as Relation).fields, attempt));
+  };
+  try {
+    return await run().catch(async (error: unknown) => {
+      const doubted = [...readings].filter(([, { fallBack }]) => fallBack);
+      if (!(error instanceof QueryError) || doubted.length === 0) throw error;
+      context.log("The engine failed, perhaps on irregular text. Reading that row by row, which is slower.");
+      for (const [scan, reading] of doubted) readings.set(scan, (await reading.fallBack?.()) ?? reading);
+      return run();
+    });
+  } finally {
+    await engine.close();
+  }
+}

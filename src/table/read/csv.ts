@@ -1,0 +1,155 @@
+import { pipeline, Readable } from "node:stream";
+import { LONGEST_LINE } from "../../text/decode.ts";
+import { codeOf, UserError } from "../../text/errors.ts";
+import { DIALECT, layoutOf, quoteFault, type RawRow } from "../../text/sheet.ts";
+import { Ambiguous, Dates, Numbers } from "../../text/spellings.ts";
+import { suggest } from "../../text/suggest.ts";
+import { counted } from "../../text/units.ts";
+import { type Canonical, fromText, misfit } from "../plan/cells.ts";
+import type { CsvOptions } from "../plan/relation.ts";
+import { type Fields, isInteger, isNumeric, isTemporal, namesOf, type Scalar } from "../plan/types.ts";
+import { spoolLine } from "./spool.ts";
+import type { TextFile } from "./text-file.ts";
+
+const WAYS_OUT = { decimalMark: '"." or ","', dateOrder: '"dmy" or "mdy"' };
+
+const loosely = (name: string): string => name.toLowerCase().replace(/[\s_-]+/g, "");
+
+/** Where each column is in the header, or -1. A name is found whatever its case and spacing, if only one is like it. */
+function positionsOf(
+  fields: Fields,
+  header: readonly string[],
+  { optional = [] }: CsvOptions,
+  place: string,
+): number[] {
+  return namesOf(fields).map((name) => {
+    const where = (isIt: (cell: string) => boolean): number[] => header.flatMap((cell, i) => (isIt(cell) ? [i] : []));
+    const found = header.includes(name)
+      ? where((cell) => cell === name)
+      : where((cell) => loosely(cell) === loosely(name));
+    if (found.length > 1) throw new UserError(`two columns are named "${name}"`, { place, hint: "Rename one." });
+    if (found.length === 1 || optional.includes(name)) return found[0] ?? -1;
+    throw new UserError(`there is no column "${name}"`, { place, hint: suggest(name, header) });
+  });
+}
+
+/** One CSV file, read against a schema. */
+export class CsvFile {
+  readonly file: TextFile;
+  delimiter = ",";
+  /** The file's own. Without a header, the schema's. */
+  names: readonly string[] = [];
+  positions: readonly number[] = [];
+  readonly #fields: Fields;
+  readonly #options: CsvOptions;
+  readonly #spellings: readonly (Numbers | Dates | undefined)[];
+  #headerLine = 0;
+  #skipped = 0;
+  /** Its first rows are as a program writes them, so that an engine can be left to read it. */
+  isRegular = true;
+
+  private constructor(file: TextFile, fields: Fields, options: CsvOptions) {
+    this.file = file;
+    this.#fields = fields;
+    this.#options = options;
+    this.#spellings = fields.map(([, type]) =>
+      isNumeric(type) ? new Numbers(options.decimalMark) : isTemporal(type) ? new Dates(options.dateOrder) : undefined,
+    );
+  }
+
+  /** Reads the start of the file, and refuses it if it lacks a column. */
+  static async open(file: TextFile, fields: Fields, options: CsvOptions): Promise<CsvFile> {
+    const csv = new CsvFile(file, fields, options);
+    const head = await file.head();
+    const { delimiter, header, skipped } = await layoutOf(head, file.name, options.delimiter);
+    const hasHeader = options.header !== false;
+    if (hasHeader && !header)
+      throw new UserError("the file has no header", { place: file.name, hint: "Check that it was written whole." });
+    csv.delimiter = delimiter;
+    csv.names = hasHeader && header ? header.cells : namesOf(fields);
+    csv.#headerLine = hasHeader && header ? header.line : 0;
+    csv.#skipped = skipped;
+    csv.positions = positionsOf(fields, csv.names, options, `${file.name}:${csv.#headerLine}`);
+    csv.isRegular = skipped === 0 && csv.#headerLine <= 1 && options.decimalMark !== ",";
+    await csv.#sample(head);
+    return csv;
+  }
+
+  async #sample(head: string): Promise<void> {
+    try {
+      for await (const { cells } of this.#rowsOf([head])) {
+        for (const [i, [, type]] of this.#fields.entries()) {
+          const text = this.#textOf(cells, i);
+          if (text === undefined || type === "string") continue;
+          this.#spellings[i]?.observe(text);
+          this.isRegular &&= fromText(text, type as Scalar) !== undefined;
+        }
+      }
+    } catch (error) {
+      // The start may end inside a quoted cell. A fault of the file's own is met again when all of it is read.
+      if (!(error instanceof UserError)) throw error;
+    }
+  }
+
+  async *#rowsOf(texts: AsyncIterable<string> | Iterable<string>): AsyncGenerator<RawRow> {
+    const { parse } = await import("csv-parse");
+    let [skip, line] = [this.#skipped, 0];
+    const withoutHint = async function* (): AsyncGenerator<string> {
+      for await (const text of texts) {
+        yield text.slice(skip);
+        skip = 0;
+      }
+    };
+    const parser = parse({
+      ...DIALECT,
+      delimiter: this.delimiter,
+      max_record_size: LONGEST_LINE,
+      on_record: (cells, { lines }) => {
+        line = lines;
+        return (lines > this.#headerLine ? { line, cells } : null) as never;
+      },
+    });
+    try {
+      yield* pipeline(Readable.from(withoutHint()), parser, () => {});
+    } catch (error) {
+      const code = codeOf(error) ?? "";
+      throw /^CSV_|QUOTE/.test(code) ? quoteFault(code, `${this.file.name}:${line + 1}`) : error;
+    }
+  }
+
+  #textOf(cells: readonly string[], column: number): string | undefined {
+    const text = cells[this.positions[column] ?? -1];
+    return text === undefined || text === "" || this.#options.nulls?.includes(text) ? undefined : text;
+  }
+
+  #cellOf(text: string | undefined, column: number, type: Scalar): Canonical {
+    if (text === undefined || type === "string") return text ?? null;
+    const spelling = this.#spellings[column];
+    const usual = spelling?.read(text.trim(), isInteger(type)) ?? text.trim();
+    const value = fromText(type === "date" ? usual.replace(/T00:00:00(\.0+)?$/, "") : usual, type);
+    if (value === undefined) throw misfit(text, type);
+    return value;
+  }
+
+  async *spool(): AsyncGenerator<string> {
+    const width = this.names.findLastIndex((name) => name !== "") + 1;
+    for await (const { line, cells } of this.#rowsOf(this.file.texts())) {
+      const place = (): string => `${this.file.name}:${line}`;
+      if (cells.length < width || cells.some((cell, i) => i >= this.names.length && cell !== "")) {
+        throw new UserError(`the row has ${counted(cells.length, "cell")}, and should have ${width}`, {
+          place: place(),
+          hint: "Write every cell, even an empty one, and put quotes around one that holds the delimiter.",
+        });
+      }
+      try {
+        yield spoolLine(this.#fields, (_, type, i) => this.#cellOf(this.#textOf(cells, i), i, type as Scalar), place);
+      } catch (error) {
+        if (!(error instanceof Ambiguous)) throw error;
+        throw new UserError(error.message, {
+          place: place(),
+          hint: `Say which, with the option ${error.about}: ${WAYS_OUT[error.about]}.`,
+        });
+      }
+    }
+  }
+}

@@ -1,0 +1,104 @@
+/* Numbers and dates as people write them. What one cell leaves open, the other cells of its column may settle. */
+
+/** A cell can be read in two ways. The message says which. */
+export class Ambiguous extends Error {
+  readonly about: "decimalMark" | "dateOrder";
+
+  constructor(about: Ambiguous["about"], message: string) {
+    super(message);
+    this.about = about;
+  }
+}
+
+type Mark = "." | ",";
+
+const GROUPS = "[ '’\\u00a0\\u202f]";
+const WITH_MARK: Readonly<Record<Mark, RegExp>> = {
+  ".": new RegExp(`^([+-]?)(\\d*|[1-9]\\d{0,2}(?:(?:,|${GROUPS})\\d{3})+)(?:\\.(\\d*))?([eE][+-]?\\d+)?$`),
+  ",": new RegExp(`^([+-]?)(\\d*|[1-9]\\d{0,2}(?:(?:\\.|${GROUPS})\\d{3})+)(?:,(\\d*))?([eE][+-]?\\d+)?$`),
+};
+
+function numberBy(mark: Mark, text: string): string | undefined {
+  const [all, sign, whole = "", fraction, exponent = ""] = WITH_MARK[mark].exec(text.replace(/^−/, "-")) ?? [];
+  return all && `${sign}${whole.replace(/\D/g, "")}${fraction === undefined ? "" : `.${fraction}`}${exponent}`;
+}
+
+/** The numbers of one column. */
+export class Numbers {
+  #mark: Mark | undefined;
+
+  constructor(mark?: Mark) {
+    this.#mark = mark;
+  }
+
+  observe(text: string): void {
+    if (this.#mark !== undefined || !/[.,]/.test(text)) return;
+    const marks = ([".", ","] as const).filter((mark) => numberBy(mark, text) !== undefined);
+    if (marks.length === 1) this.#mark = marks[0];
+  }
+
+  /** With a point and no groups. Text that is no number comes back as it is. */
+  read(text: string, isInteger: boolean): string {
+    this.observe(text);
+    const [dotted, other] = this.#mark === undefined ? [numberBy(".", text), numberBy(",", text)] : [];
+    if (dotted !== other) {
+      // An integer's 1,234 can only be grouped, and a program's 1.234 is a fraction.
+      if (text.includes(",") !== isInteger)
+        throw new Ambiguous("decimalMark", `"${text}" could be ${dotted} or ${other}`);
+      this.#mark = ".";
+    }
+    const number = numberBy(this.#mark ?? ".", text) ?? text;
+    return isInteger ? number.replace(/(?<=\d)\.0*$/, "") : number;
+  }
+}
+
+const MONTHS = "january february march april may june july august september october november december".split(" ");
+const CLOCK = /^(.*?\d)(?:,? +|T)(\d{1,2})(:\d\d(?::\d\d(?:[.,]\d+)?)?)\s*([AP]M)?\s*(Z|UTC|[+-]\d\d(?::?\d\d)?)?$/i;
+const EITHER_WAY = /^(\d{1,2})([/-])(\d{1,2})\2(\d{4})(?!\d)/;
+
+function monthOf(word: string): number {
+  return word.length < 3 ? 0 : MONTHS.findIndex((month) => month.startsWith(word.toLowerCase())) + 1;
+}
+
+/** The dates of one column. */
+export class Dates {
+  #order: "dmy" | "mdy" | undefined;
+
+  constructor(order?: "dmy" | "mdy") {
+    this.#order = order;
+  }
+
+  observe(text: string): void {
+    const [, first, , second] = EITHER_WAY.exec(text) ?? [];
+    this.#order ??= Number(first) > 12 ? "dmy" : Number(second) > 12 ? "mdy" : undefined;
+  }
+
+  #partsOf(date: string): readonly (string | number | undefined)[] | undefined {
+    const yearFirst = /^(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})$/.exec(date) ?? /^(\d{4})(\d\d)(\d\d)$/.exec(date);
+    if (yearFirst) return yearFirst.slice(1);
+    const dotted = /^(\d{1,2})\. ?(\d{1,2})\. ?(\d{4})$/.exec(date);
+    if (dotted) return this.#order === "mdy" ? [dotted[3], dotted[1], dotted[2]] : dotted.slice(1).reverse();
+    const worded =
+      /^(?<day>\d{1,2})(?:st|nd|rd|th|\.)?[ -]?(?<month>[a-z]+)\.?,?[ -]?(?<year>\d{4})$/i.exec(date) ??
+      /^(?<month>[a-z]+)\.? (?<day>\d{1,2})(?:st|nd|rd|th)?,? (?<year>\d{4})$/i.exec(date);
+    if (worded?.groups) return [worded.groups.year, monthOf(worded.groups.month ?? ""), worded.groups.day];
+    const [all, first, , second, year] = EITHER_WAY.exec(date) ?? [];
+    if (all !== date) return undefined;
+    if (this.#order === undefined && Number(first) !== Number(second))
+      throw new Ambiguous("dateOrder", `"${date}" could have its day or its month first`);
+    return this.#order === "dmy" ? [year, second, first] : [year, first, second];
+  }
+
+  /** As ISO 8601. Text that is no date comes back as it is. */
+  read(text: string): string {
+    this.observe(text);
+    const [, date = text, hour, rest = "", half, zone = ""] = CLOCK.exec(text) ?? [];
+    const day = this.#partsOf(date)
+      ?.map((part) => String(part).padStart(2, "0"))
+      .join("-");
+    if (day === undefined || hour === undefined) return day ?? text;
+    const hours = half ? (Number(hour) % 12) + (/p/i.test(half) ? 12 : 0) : Number(hour);
+    const seconds = rest.length === 3 ? `${rest}:00` : rest.replace(",", ".");
+    return `${day}T${String(hours).padStart(2, "0")}${seconds}${zone.toUpperCase().replace("UTC", "Z")}`;
+  }
+}
