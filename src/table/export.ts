@@ -19,6 +19,36 @@ function jsonSql(value: string, type: DataType): string {
   return exactTimeSql(value, type);
 }
 
+function textSql(column: string, type: DataType): string {
+  const value = duckdb.identifier(column);
+  return isDecimal(type) ? jsonSql(value, type) : exactTimeSql(value, type);
+}
+
+/** DuckDB's own writer leaves spaces around a cell unquoted, where a reader drops them. So each line is made here. */
+function csvSql(fields: Fields, delimiter: string): string {
+  const needsQuotes = String.raw`^\s|\s$|^$|["\r\n]`;
+  const cells = fields.map(([column, type]) => {
+    const text = `CAST(${textSql(column, type)} AS VARCHAR)`;
+    const isSpecial = `regexp_matches(${text}, ${quoted(needsQuotes)}) OR contains(${text}, ${quoted(delimiter)})`;
+    return `CASE WHEN ${isSpecial} THEN '"' || replace(${text}, '"', '""') || '"' ELSE coalesce(${text}, '') END`;
+  });
+  const header = fields.map(([column]) =>
+    new RegExp(needsQuotes).test(column) || column.includes(delimiter) ? `"${column.replaceAll('"', '""')}"` : column,
+  );
+  return `concat_ws(${quoted(delimiter)}, ${cells.join(", ")}) AS ${duckdb.identifier(header.join(delimiter))}`;
+}
+
+/** The columns to select, and the options of `COPY`. */
+function copySql(fields: Fields, format: TextFormat): [columns: string, options: string] {
+  const verbatim = "FORMAT csv, QUOTE '', ESCAPE ''";
+  if (format.kind === "csv") return [csvSql(fields, format.delimiter), `${verbatim}, HEADER true`];
+  const columns = fields.map(([column, type]) => {
+    const name = duckdb.identifier(column);
+    return `${format.kind === "jsonl" ? jsonSql(name, type) : textSql(column, type)} AS ${name}`;
+  });
+  return [columns.join(", "), format.kind === "jsonl" ? "FORMAT json" : `${verbatim}, HEADER false`];
+}
+
 /** Writes a table as one text file. DuckDB does it whichever engine made the table, so the spelling is the same. */
 export async function exportTable(
   table: TableHandle,
@@ -27,30 +57,11 @@ export async function exportTable(
   context: Context,
 ): Promise<File> {
   const fields = table.facts.columns as Fields;
-  const columns = fields.map(([column, type]) => {
-    const value = duckdb.identifier(column);
-    const text =
-      format.kind === "jsonl"
-        ? jsonSql(value, type)
-        : isDecimal(type)
-          ? jsonSql(value, type)
-          : exactTimeSql(value, type);
-    return `${text} AS ${value}`;
-  });
-  // Spaces around a cell count only within quotes.
-  const texts = fields.flatMap(([column, type]) => (type === "string" ? [duckdb.identifier(column)] : []));
-  const quoting = texts.length > 0 ? `, FORCE_QUOTE (${texts.join(", ")})` : "";
-  const options = {
-    csv: `FORMAT csv, HEADER true, DELIMITER ${quoted("delimiter" in format ? format.delimiter : "")}${quoting}`,
-    jsonl: "FORMAT json",
-    txt: "FORMAT csv, HEADER false, QUOTE '', ESCAPE ''",
-  }[format.kind];
+  const [columns, options] = copySql(fields, format);
   const engine = await DuckDbEngine.start(attemptOf(context), pathsIn(context));
   try {
     const from = await engine.open({ format: "parquet", files: table.allBytes(), columns: fields });
-    await engine.run(
-      `COPY (SELECT ${columns.join(", ")} FROM ${from}) TO ${quoted(`${context.dir}/${name}`)} (${options})`,
-    );
+    await engine.run(`COPY (SELECT ${columns} FROM ${from}) TO ${quoted(`${context.dir}/${name}`)} (${options})`);
     return context.file(name);
   } finally {
     await engine.close();
