@@ -67,6 +67,17 @@ test("a finished run shows each step's facts and previews, and its links lead to
   expect([await follow("stdout"), await follow("sales/mon day.txt")]).toEqual(["7\n", "3\n4\n"]);
 });
 
+test("a table shows its columns, row count and first rows, as text", async () => {
+  const project = new Project({
+    "pipeline.ts": `import { fromRows } from "headrace/table";
+      export const shops = fromRows([{ shop: ${JSON.stringify(HOSTILE)}, n: 7 }], { shop: "string", n: "int" }).store("shops");`,
+  });
+  const { page, faults, box, shows } = await open((await project.json()).report);
+  await box("shops").click();
+  await shows(/Table of 1 row[\s\S]*shop\s*string[\s\S]*n\s*int[\s\S]*7/i);
+  expect([faults, await page.evaluate(() => window.hacked)]).toEqual([[], undefined]);
+});
+
 test("links hold when the store moves, with its project or alone", async () => {
   const [project, elsewhere] = [shop(), new Project()];
   const { run } = await project.json();
