@@ -5,7 +5,9 @@ import { report } from "./report.js";
 import * as store from "./store.js";
 import * as tables from "./tables.js";
 
-const benchmarks = { ...engine, ...store, report, ...tables };
+import { workers } from "./workers.js";
+
+const benchmarks = { ...engine, ...store, report, ...tables, workers };
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(benchmarks);
 const unknown = names.find((name) => !(name in benchmarks));
 if (unknown) throw new Error(`There is no benchmark ${unknown}. Choose from: ${Object.keys(benchmarks).join(", ")}.`);

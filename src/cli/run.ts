@@ -24,6 +24,10 @@ import type { Errand } from "./watch/errand.ts";
 export interface RunFlags extends PipelineFlags {
   readonly out?: string;
   readonly jobs?: number;
+  readonly executor?: "local" | "slurm";
+  readonly partition?: string;
+  readonly account?: string;
+  readonly sbatch?: string[];
   readonly keepGoing?: boolean;
   readonly force?: string[];
   readonly only?: string[];
@@ -43,7 +47,8 @@ export async function runVerb(args: readonly string[], flags: RunFlags, errand?:
   const program = await programOf(file, flags).finally(() => errand?.loaded(file));
   const [store, chosen] = storeAndTargets(file, names, program, flags);
   const targets = targetsOf(program, chosen, file);
-  const { param: params, jobs, keepGoing, dryRun, spark } = flags;
+  const { param: params, jobs, keepGoing, dryRun, spark, executor } = flags;
+  const slurm = { partition: flags.partition, account: flags.account, options: flags.sbatch };
   const [force, only] = [flags.force, flags.only].map((titles) => titles?.map((title) => unaliased(title, program)));
   const root = rootOf(file);
   const out = resolve(flags.out ?? join(root, "results"));
@@ -60,7 +65,7 @@ export async function runVerb(args: readonly string[], flags: RunFlags, errand?:
   };
 
   if (!dryRun) await view.goLive();
-  const options = { root, out, store, params, jobs, keepGoing, force, only, spark };
+  const options = { root, out, store, params, jobs, keepGoing, force, only, spark, executor, slurm };
   const controls = {
     file,
     exported: Object.keys(program.exported),

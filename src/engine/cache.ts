@@ -3,7 +3,7 @@ import { endOf, type Logs, type Yield } from "../executors/attempt.ts";
 import { redact } from "../executors/environment.ts";
 import type { Outs } from "../executors/in-situ/outs.ts";
 import { digestBytes, digestOf } from "../keys/digest.ts";
-import { ScratchBytes } from "../store/bytes.ts";
+import { ScratchBytes, StoredBytes } from "../store/bytes.ts";
 import { Lost, mapFinding, type StoredObject } from "../store/objects.ts";
 import type { Product } from "../store/product.ts";
 import { objectsOf, type StepRecord, type StoredResult } from "../store/record.ts";
@@ -106,7 +106,8 @@ export class Cache {
   }
 
   #productOf({ record }: Found): Product {
-    return reviveResult(record.result, this.#session.store.objects, this.#session.views.place);
+    const { store, views } = this.#session;
+    return reviveResult(record.result, (object, mode) => new StoredBytes(object, mode, store.objects), views.place);
   }
 
   /** Puts the outs of a command in situ back from the store, or says why it has to run after all. */

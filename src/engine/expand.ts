@@ -77,6 +77,8 @@ export async function callBack(
       end: nextSerial(),
       label: label !== undefined && outer?.label !== undefined ? `${outer.label}/${label}` : (label ?? outer?.label),
       lineage: mergeLineages([outer?.lineage, lineage]),
+      item,
+      index: i,
       argument: () => tracker.digestOfValue(item),
       writes,
     };

@@ -1,4 +1,5 @@
 import { engineOf } from "../executors/services.ts";
+import { tracesOf } from "../keys/code/step-traces.ts";
 import type { Trace } from "../keys/code/trace.ts";
 import type { Tracker } from "../keys/code/tracker.ts";
 import type { Digest } from "../keys/digest.ts";
@@ -18,7 +19,10 @@ export interface Frame {
   readonly end: number;
   readonly label: string | undefined;
   readonly lineage: Lineage;
-  /** The digest of the value that the callback was called with. */
+  /** What the callback was called with. */
+  readonly item: unknown;
+  readonly index: number;
+  /** The digest of the item. */
   readonly argument: () => Digest;
   /** The outer variables that the callback writes to. */
   readonly writes: ReadonlySet<string>;
@@ -136,22 +140,11 @@ export class Graph {
       if (!missing) continue;
       const inputs = spec.inputs.length === 0 ? NO_NODES : spec.inputs.map((input) => this.#nodes.get(input) as Node);
       const node = new Node(spec, ownerOf(step, frame), inputs);
-      this.#trace(node);
+      if (spec.kind !== "constant" || !isHandle(spec.value))
+        Object.assign(node, tracesOf(spec, this.#tracker, this.#engine));
       this.#nodes.set(step, node);
       made.push(node);
     }
     return this.#nodes.get(root) as Node;
-  }
-
-  #trace(node: Node): void {
-    const { spec } = node;
-    const tracker = this.#tracker;
-    if (spec.kind === "function") {
-      const { builtIn, settings } = spec;
-      if (builtIn) node.code = tracker.trace([builtIn.plan(this.#engine), builtIn.callback], settings.passEnv);
-      else if (settings.trackCode) node.code = tracker.traceEntry(spec.run, settings.passEnv);
-      if (spec.format) node.format = tracker.trace(spec.format, settings.passEnv);
-    } else if ("fn" in spec) node.code = tracker.traceEntry(spec.fn);
-    else if (spec.kind === "constant" && !isHandle(spec.value)) node.code = tracker.trace(spec.value);
   }
 }

@@ -1,23 +1,20 @@
-import { existsSync, rmSync } from "node:fs";
-import { type Attempt, StepFailure, type Yield } from "../executors/attempt.ts";
-import { CommandRun } from "../executors/run-command.ts";
-import { FunctionRun } from "../executors/run-function.ts";
+import { existsSync } from "node:fs";
+import { type Attempt, abortAfter, StepFailure, timedOut, type Work, type Yield } from "../executors/attempt.ts";
+import type { Executor, Needs } from "../executors/executor.ts";
+import { outsInSitu } from "../executors/in-situ/ground.ts";
 import { exceeds } from "../executors/slots.ts";
+import { Astray } from "../executors/workers/order.ts";
 import type { Digest } from "../keys/digest.ts";
-import type { FunctionSpec } from "../steps/spec.ts";
-import { isHandle } from "../store/handles.ts";
+import type { TaskSpec } from "../steps/spec.ts";
 import { removeTree } from "../store/workspace.ts";
-import { inPlainWords, UserError } from "../text/errors.ts";
-import { counted, formatDuration, formatSize } from "../text/units.ts";
-import { resultsOf } from "./graph.ts";
+import { inPlainWords } from "../text/errors.ts";
+import { counted, formatSize } from "../text/units.ts";
 import type { Progress } from "./progress.ts";
-import { Blocked, confirmAll, type HasBytes } from "./result.ts";
+import { Blocked } from "./result.ts";
 import type { Session } from "./session.ts";
 import type { Task } from "./step-key.ts";
 import type { Values } from "./values.ts";
-
-/** Node's timers fire at once if they are set for longer than this, about 25 days. */
-const LONGEST_TIMER = 2 ** 31 - 1;
+import { type Outfit, Works } from "./works.ts";
 
 export interface Timing {
   /** In milliseconds since the epoch. */
@@ -26,13 +23,22 @@ export interface Timing {
 }
 
 /** What to do around the attempts at one step. */
-export interface Job<T> {
+export interface Duty<T> {
   readonly key: Digest;
   readonly reason: string;
-  /** Called when the step's turn has come. What it gives ends the job without an attempt. */
+  /** Called when the step's turn has come. What it gives ends the duty without an attempt. */
   shortcut?(): Promise<T | undefined>;
   /** Takes what a successful attempt made, while its scratch folder still stands. */
   finish(made: Yield, timing: Timing, scratch: string): Promise<T>;
+}
+
+/** One attempt, before it is made. The first is number 1. */
+interface Try {
+  readonly number: number;
+  readonly needs: Needs;
+  readonly executor: Executor;
+  readonly controller: AbortController;
+  readonly workOf: (attempt: Attempt) => Work;
 }
 
 /** Runs steps that have to run: waits for room, loads their inputs, and times, retries and cleans up attempts. */
@@ -40,108 +46,125 @@ export class Runner {
   readonly #session: Session;
   readonly #progress: Progress;
   readonly #values: Values;
+  readonly #works: Works;
 
   constructor(session: Session, progress: Progress, values: Values) {
     this.#session = session;
     this.#progress = progress;
     this.#values = values;
+    this.#works = new Works(session, values);
   }
 
   /** Throws `Lost` if the bytes of an input are gone. It holds no room by then, so they can be computed again. */
-  async run<T>(task: Task, job: Job<T>): Promise<T> {
-    const { settings } = task.spec;
+  async run<T>(task: Task, duty: Duty<T>): Promise<T> {
+    const { executor: local, cluster, file, warn } = this.#session;
     if (this.#progress.isStopping) throw new Blocked();
-    const load = await this.#values.prepareAll(resultsOf(task.inputs));
-    this.#warnIfOversized(task);
-    // Deeper steps go first, so that one item is finished, and its values freed, before the next is begun.
-    const release = await this.#session.executor.reserve(settings, { priority: task.depth, number: task.id });
-    try {
-      for (let number = 1; ; number++) {
-        const found = this.#progress.isStopping ? undefined : await job.shortcut?.();
-        if (found !== undefined) return found;
-        const handles = new Set<HasBytes>();
-        const inputs = this.#progress.isStopping ? [] : await load(handles);
-        if (this.#progress.isStopping) throw new Blocked();
-        const controller = new AbortController();
-        try {
-          const attempt = (): Promise<T> => this.#attempt(task, job, number, inputs, handles, controller);
-          return await this.#session.brake.track(job.key, controller, attempt);
-        } catch (error) {
-          if (controller.signal.reason instanceof Blocked) throw controller.signal.reason;
-          if (!(error instanceof StepFailure) || number > settings.retries || this.#progress.isStopping) throw error;
-          const [problem] = error.message.split("\n");
-          this.#session.warn(`${task.title} failed on attempt ${number} of ${settings.retries + 1}: ${problem}`);
-        }
+    const preferred = (!task.spec.settings.local && cluster) || local;
+    if (task.is("function") && task.spec.worker) {
+      try {
+        return await this.#retrying(task, duty, preferred, await this.#works.inWorker(task, preferred));
+      } catch (error) {
+        // A program that calls run() may have made its steps in any way. They give the same result here.
+        if (!(error instanceof Astray) || file !== undefined || preferred !== local) throw error;
+        warn(`${task.name} runs in this process, because ${error.problem}`);
       }
-    } finally {
-      release();
+    }
+    const executor = task.spec.kind === "command" ? preferred : local;
+    return this.#retrying(task, duty, executor, await this.#works.directly(task, executor));
+  }
+
+  async #retrying<T>(task: Task, duty: Duty<T>, executor: Executor, outfit: Outfit): Promise<T> {
+    const { name, settings } = task.spec;
+    for (let number = 1; ; number++) {
+      const needs = { cpus: settings.cpus, memory: settings.memory[number - 1] ?? settings.memory.at(-1) ?? 0 };
+      this.#warnIfOversized(name, needs, executor.capacity);
+      // Deeper steps go first, so that one item is finished, and its values freed, before the next is begun.
+      const release = await executor.reserve(needs, { priority: task.depth, number: task.id });
+      const controller = new AbortController();
+      try {
+        const found = this.#progress.isStopping ? undefined : await duty.shortcut?.();
+        if (found !== undefined) return found;
+        const workOf = this.#progress.isStopping ? undefined : await outfit();
+        if (!workOf || this.#progress.isStopping) throw new Blocked();
+        const attempt = (): Promise<T> => this.#attempt(task, duty, { number, needs, executor, controller, workOf });
+        return await this.#session.brake.track(duty.key, controller, attempt);
+      } catch (error) {
+        if (controller.signal.reason instanceof Blocked) throw controller.signal.reason;
+        if (!(error instanceof StepFailure) || number > settings.retries || this.#progress.isStopping) throw error;
+        const [problem] = error.message.split("\n");
+        this.#session.warn(`${task.title} failed on attempt ${number} of ${settings.retries + 1}: ${problem}`);
+      } finally {
+        release();
+      }
     }
   }
 
-  #warnIfOversized({ spec: { name, settings } }: Task): void {
-    const { capacity } = this.#session.executor;
-    if (!exceeds(settings, capacity)) return;
+  #warnIfOversized(name: string, needs: Needs, capacity: Needs): void {
+    if (!exceeds(needs, capacity)) return;
     const [asked, had] =
-      settings.cpus > capacity.cpus
-        ? [counted(settings.cpus, "CPU"), String(capacity.cpus)]
-        : [`${formatSize(settings.memory)} of memory`, formatSize(capacity.memory)];
+      needs.cpus > capacity.cpus
+        ? [counted(needs.cpus, "CPU"), String(capacity.cpus)]
+        : [`${formatSize(needs.memory)} of memory`, formatSize(capacity.memory)];
     this.#session.warn(`${name} asks for ${asked}, but this run has ${had}, so it runs alone`);
   }
 
-  async #attempt<T>(
-    task: Task,
-    job: Job<T>,
-    number: number,
-    inputs: readonly unknown[],
-    handles: Set<HasBytes>,
-    controller: AbortController,
-  ): Promise<T> {
-    const { workspace, views, executor, services, emit, warn } = this.#session;
+  async #attempt<T>(task: Task, duty: Duty<T>, { number, needs, executor, controller, workOf }: Try): Promise<T> {
+    const { workspace, views, services, emit, warn } = this.#session;
     const { spec, id, title } = task;
-    const { timeout, cpus, cache, retries } = spec.settings;
-    const scratch = workspace.scratchPath();
+    const { settings } = spec;
+    const { key, reason } = duty;
+    // A refresh must see the world as it is now.
+    const adopted =
+      executor.adopt &&
+      (await executor.adopt(
+        settings.cache === "refresh" ? undefined : key,
+        spec.kind === "command" ? outsInSitu(spec) : [],
+      ));
+    const scratch = adopted ?? workspace.scratchPath();
     const attempt: Attempt = {
+      key,
       title,
       scratch,
+      isAdopted: adopted !== undefined,
+      settings,
+      cpus: Math.min(needs.cpus, executor.capacity.cpus),
+      memory: needs.memory,
       workspace,
       views,
       warn,
       services,
-      onRelease: (remove) => this.#values.onRelease(task, remove),
-      cpus: Math.min(cpus, executor.capacity.cpus),
       signal: controller.signal,
+      onWaiting: () => this.#progress.isStopping && controller.abort(new Blocked()),
+      onRelease: (remove) => this.#values.onRelease(task, remove),
       log: (line) => emit({ type: "log", id, line }),
     };
+    const timeout = executor.keepsTime ? undefined : settings.timeout;
     let work: Work | undefined;
-    let timer: NodeJS.Timeout | undefined;
     let isKept = false;
     try {
-      work =
-        spec.kind === "command"
-          ? new CommandRun(spec, inputs, attempt, executor)
-          : this.#function(task, spec, inputs, handles, attempt);
+      work = workOf(attempt);
       await work.stage();
       task.started = Date.now() - +this.#session.started;
-      emit({ type: "started", id, attempt: number, at: task.started, key: job.key, reason: job.reason });
+      emit({ type: "started", id, attempt: number, at: task.started, key, reason });
       const started = Date.now();
-      if (timeout !== undefined && timeout <= LONGEST_TIMER) {
-        timer = setTimeout(() => controller.abort(timedOut(timeout)), timeout);
-      }
+      const timer = abortAfter(timeout, controller);
       const made = await work.run().finally(() => clearTimeout(timer));
+      const ended = Date.now();
       // A function that never yields keeps the timer from firing.
-      if (timeout !== undefined && spec.kind === "function" && Date.now() - started > timeout) {
+      if (timeout !== undefined && spec.kind === "function" && ended - started > timeout) {
         throw new StepFailure({ message: timedOut(timeout).message });
       }
-      isKept = cache === "ephemeral" && made.usesScratch;
-      return await job.finish(made, { started, duration: Date.now() - started }, scratch);
+      isKept = settings.cache === "ephemeral" && made.usesScratch;
+      const { duration = ended - started } = made;
+      return await duty.finish(made, { started: Math.max(started, ended - duration), duration }, scratch);
     } catch (error) {
       if (!(error instanceof StepFailure)) throw inPlainWords(error, `run ${title}`);
-      const isLast = number > retries || this.#progress.isStopping;
+      const isLast = number > settings.retries || this.#progress.isStopping;
       if (!isLast || controller.signal.reason instanceof Blocked || !existsSync(scratch)) throw error;
       throw new StepFailure({ ...error.failure, scratch: this.#keep(work, scratch, title) }, error.cause);
     } finally {
       work?.unstage?.();
-      if (!isKept) clear(scratch, spec.kind === "command" ? [".stdout", ".stderr", ".sh"] : [".value"]);
+      if (!isKept) clear(scratch, spec);
     }
   }
 
@@ -154,47 +177,15 @@ export class Runner {
       return undefined;
     }
   }
-
-  /** A function reads files where they are, so they are checked before it runs, and again after. */
-  #function(
-    task: Task,
-    spec: FunctionSpec,
-    inputs: readonly unknown[],
-    handles: Set<HasBytes>,
-    attempt: Attempt,
-  ): Work {
-    for (const handle of task.code?.handles() ?? []) if ("allBytes" in handle) handles.add(handle as HasBytes);
-    return {
-      stage: () => confirmAll(handles),
-      run: async () => {
-        try {
-          return await new FunctionRun(spec, inputs, attempt).run();
-        } finally {
-          // What these throw takes the place of the function's own outcome, which rested on bad input.
-          for (const handle of handles) if (isHandle(handle)) await attempt.views.check(handle, attempt.title);
-          await confirmAll(handles);
-          task.code?.assertUnedited();
-        }
-      },
-    };
-  }
 }
 
-/** One attempt, as either kind of step makes it. */
-interface Work {
-  stage(): Promise<unknown>;
-  run(): Promise<Yield>;
-  unstage?(): void;
-  leaveEvidence?(): void;
-}
+const SCRATCH_FILES = {
+  command: ["", ".stdout", ".stderr", ".sh"],
+  function: ["", ".value"],
+  worker: ["", ".value", ".views", ".order", ".reply", ".stderr"],
+};
 
-function timedOut(timeout: number): UserError {
-  return new UserError(`it timed out after ${formatDuration(timeout)}`, {
-    hint: "Raise its timeout if it needs longer.",
-  });
-}
-
-function clear(scratch: string, extensions: readonly string[]): void {
-  if (existsSync(scratch)) removeTree(scratch);
-  for (const extension of extensions) if (existsSync(scratch + extension)) rmSync(scratch + extension);
+function clear(scratch: string, spec: TaskSpec): void {
+  for (const extension of SCRATCH_FILES["worker" in spec ? "worker" : spec.kind])
+    if (existsSync(scratch + extension)) removeTree(scratch + extension);
 }

@@ -23,6 +23,8 @@ export interface Session {
   readonly host: string;
   /** Where the paths of sources start from. */
   readonly root: string;
+  /** The pipeline's file, unless a program called `run()`. */
+  readonly file: string | undefined;
   /** The folders that Headrace itself writes to, which are never sources. */
   readonly ownFolders: readonly string[];
   readonly params: Readonly<Record<string, unknown>>;
@@ -39,7 +41,10 @@ export interface Session {
   readonly remoteFiles: RemoteFiles;
   readonly workspace: Workspace;
   readonly views: Views;
+  /** This machine. */
   readonly executor: Executor;
+  /** Where commands and worker steps go instead, if anywhere. */
+  readonly cluster: Executor | undefined;
   readonly services: Services;
   readonly leftovers: Leftovers;
   readonly tracker: Tracker;

@@ -7,6 +7,8 @@ import type { Workspace } from "../store/workspace.ts";
 import { UserError } from "../text/errors.ts";
 import { listed, namesIn, nearestFile } from "../text/suggest.ts";
 
+import { formatDuration } from "../text/units.ts";
+import type { Terms } from "./executor.ts";
 import type { Services } from "./services.ts";
 
 /** How much of the end of a log is kept in the store. */
@@ -14,13 +16,9 @@ export const LONGEST_LOG = 4 << 20;
 const SHOWN_LOG = { lines: 20, characters: 4000 };
 
 /** What one attempt at a step works with. */
-export interface Attempt {
-  /** The step's name and label. */
-  readonly title: string;
-  /** The attempt's own folder, which does not exist yet. Its other files have this path with an extension. */
-  readonly scratch: string;
-  readonly cpus: number;
-  readonly signal: AbortSignal;
+export interface Attempt extends Terms {
+  /** A run that died began it. Otherwise its scratch folder does not exist yet. */
+  readonly isAdopted: boolean;
   readonly workspace: Workspace;
   readonly views: Views;
   readonly services: Services;
@@ -44,6 +42,32 @@ export interface Yield {
   readonly usesScratch: boolean;
   /** It may not follow from the inputs in its key, so it serves this run and no other. */
   readonly isDoubtful?: boolean;
+  /** In milliseconds, if it is less than the time that the attempt took. */
+  readonly duration?: number | undefined;
+}
+
+/** One attempt, as any kind of step makes it. */
+export interface Work {
+  stage(): Promise<unknown>;
+  run(): Promise<Yield>;
+  /** Called before the scratch folder is removed. */
+  unstage?(): void;
+  /** Puts what it can into the scratch folder, for someone who wants to look into a failure. */
+  leaveEvidence?(): void;
+}
+
+/** Node's timers fire at once if they are set for longer than this, about 25 days. */
+const LONGEST_TIMER = 2 ** 31 - 1;
+
+export function timedOut(timeout: number): UserError {
+  return new UserError(`it timed out after ${formatDuration(timeout)}`, {
+    hint: "Raise its timeout if it needs longer.",
+  });
+}
+
+export function abortAfter(timeout: number | undefined, controller: AbortController): NodeJS.Timeout | undefined {
+  if (timeout === undefined || timeout > LONGEST_TIMER) return undefined;
+  return setTimeout(() => controller.abort(timedOut(timeout)), timeout);
 }
 
 /** A failure of the step's own code or command, which another attempt might not meet. */

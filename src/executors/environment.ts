@@ -20,7 +20,7 @@ const LOCATORS = [
 ];
 
 /** `C` is the one locale that every machine has, so it is the one that gives the same result on all of them. */
-const FIXED = { LC_ALL: "C", TZ: "UTC" };
+export const FIXED = { LC_ALL: "C", TZ: "UTC" };
 /** Or Python would add `__pycache__` to a folder of code that it was given, which is a write to an input. */
 const TIDY = { PYTHONDONTWRITEBYTECODE: "1" };
 

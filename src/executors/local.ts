@@ -4,7 +4,7 @@ import { once } from "node:events";
 import { closeSync, openSync } from "node:fs";
 import { availableParallelism, totalmem } from "node:os";
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Executor, Exit, Launch, Needs, Release, Turn } from "./executor.ts";
+import type { Executor, Exit, Launch, Needs, Release, Terms, Turn } from "./executor.ts";
 import { endFamily, type Family, MARK, mayWriteTo, membersOf } from "./process-tree.ts";
 import { Slots } from "./slots.ts";
 import { Watchdog } from "./watchdog.ts";
@@ -23,6 +23,7 @@ export interface LocalOptions {
 /** Runs steps on this machine. Each process leads a session of its own. */
 export class LocalExecutor implements Executor {
   readonly capacity: Needs;
+  readonly keepsTime = false;
   readonly #slots: Slots;
   readonly #mark = `${randomBytes(8).toString("hex")}.`;
   readonly #ownsProcess: boolean;
@@ -43,7 +44,7 @@ export class LocalExecutor implements Executor {
     return this.#slots.reserve(needs, turn);
   }
 
-  async run(launch: Launch, signal: AbortSignal): Promise<Exit> {
+  async run(launch: Launch, { signal }: Pick<Terms, "signal">): Promise<Exit> {
     signal.throwIfAborted();
     this.#watchdog ??= new Watchdog(this.#mark);
     const mark = `${this.#mark}${++this.#launches}.`;

@@ -2,11 +2,11 @@ import { existsSync, mkdirSync, renameSync, writeFileSync } from "node:fs";
 import type { CommandSpec } from "../steps/spec.ts";
 import { Drafts, type Product } from "../store/product.ts";
 import { codeOf, messageOf, UserError } from "../text/errors.ts";
-import { type Attempt, endOf, type Logs, readLog, StepFailure, type Yield } from "./attempt.ts";
-import { redact } from "./environment.ts";
-import type { Executor, Exit, Launch } from "./executor.ts";
+import { type Attempt, endOf, type Logs, readLog, StepFailure, type Work, type Yield } from "./attempt.ts";
+import { FIXED, redact } from "./environment.ts";
+import type { Executor, Exit, StepLaunch } from "./executor.ts";
 import type { Ground } from "./ground.ts";
-import { SituGround } from "./in-situ/ground.ts";
+import { outsInSitu, SituGround } from "./in-situ/ground.ts";
 import type { Survey } from "./in-situ/survey.ts";
 import { ScratchGround } from "./scratch-ground.ts";
 
@@ -18,12 +18,12 @@ const STREAM_PATHS = /\/dev\/(std(out|err)|fd\/[12])\b|\/proc\/self\/fd\/[12]\b/
 const THROUGH_PIPES = "exec > >(cat) 2> >(cat >&2); ";
 
 /** One attempt at a command: make its ground ready, run it, check its inputs, and collect its outputs. */
-export class CommandRun {
+export class CommandRun implements Work {
   readonly #spec: CommandSpec;
   readonly #attempt: Attempt;
   readonly #executor: Executor;
   readonly #ground: Ground;
-  readonly #launch: Launch;
+  readonly #launch: StepLaunch;
 
   constructor(spec: CommandSpec, values: readonly unknown[], attempt: Attempt, executor: Executor) {
     const { scratch } = attempt;
@@ -34,7 +34,18 @@ export class CommandRun {
       ? new SituGround(spec, values[0] as Survey, attempt)
       : new ScratchGround(spec, values, attempt);
     const { cwd, env, stdin } = this.#ground.invocation;
-    this.#launch = { argv: this.#argv(), cwd, env, stdin, stdout: `${scratch}.stdout`, stderr: `${scratch}.stderr` };
+    this.#launch = {
+      argv: this.#argv(),
+      cwd,
+      env,
+      stdin,
+      stdout: `${scratch}.stdout`,
+      stderr: `${scratch}.stderr`,
+      outputs: spec.habitat?.footprint ? outsInSitu(spec) : spec.outputs.map(({ path }) => `${scratch}/${path}`),
+      byproducts: [],
+      okCodes: spec.okCodes,
+      ownVariables: [...Object.keys(FIXED), "HEADRACE_CPUS", ...spec.env.map(([name]) => name)],
+    };
   }
 
   #argv(): readonly string[] {
@@ -42,30 +53,29 @@ export class CommandRun {
     const prelude = STREAM_PATHS.test(script ?? words.join(" ")) ? THROUGH_PIPES : "";
     if (script === undefined) return prelude ? ["bash", "-c", `${prelude}exec "$@"`, "bash", ...words] : words;
     if (script.length <= LONGEST_INLINE_SCRIPT) return ["bash", "-c", prelude + script];
-    writeFileSync(`${this.#attempt.scratch}.sh`, prelude + script);
+    if (!this.#attempt.isAdopted) writeFileSync(`${this.#attempt.scratch}.sh`, prelude + script);
     return ["bash", `${this.#attempt.scratch}.sh`];
   }
 
   stage(): Promise<void> {
-    mkdirSync(this.#attempt.scratch);
+    if (!this.#attempt.isAdopted) mkdirSync(this.#attempt.scratch);
     return this.#ground.prepare();
   }
 
   async run(): Promise<Yield> {
     try {
-      const exit = await this.#executor.run(this.#launch, this.#attempt.signal).catch((error: unknown) => ({ error }));
+      const exit = await this.#executor.run(this.#launch, this.#attempt).catch((error: unknown) => ({ error }));
       // This comes first: a damaged input must be found however the command ended.
       await this.#ground.inspect();
       if ("error" in exit) throw this.#explainStart(exit.error);
       this.#checkExit(exit);
       const made = (await this.#ground.collect()) ?? { product: await this.#stdout() };
-      return { ...made, logs: this.#logs(), usesScratch: true };
+      return { ...made, logs: this.#logs(), usesScratch: true, duration: exit.duration };
     } catch (error) {
       throw this.#failure(error);
     }
   }
 
-  /** Call this before the scratch folder is removed. */
   unstage(): void {
     this.#ground.leave();
   }
@@ -128,7 +138,6 @@ export class CommandRun {
     return new StepFailure(failure, error);
   }
 
-  /** Puts the script and the logs into the scratch folder, for someone who wants to look into a failure. */
   leaveEvidence(): void {
     const { scratch } = this.#attempt;
     writeFileSync(`${scratch}/.command.sh`, `${this.#ground.replay().join("\n")}\n`);

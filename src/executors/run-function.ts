@@ -27,16 +27,19 @@ export function attemptOf(context: Context): Attempt {
   return attempts.get(context) as Attempt;
 }
 
+/** As much of an attempt as a worker process has. Steps that are built in get the whole. */
+type Bench = Pick<Attempt, "scratch" | "signal" | "views" | "log">;
+
 /** One attempt at a function step, in this process. A stream runs as it is written out, so that is part of it. */
 export class FunctionRun {
   readonly #spec: FunctionSpec;
   readonly #values: readonly unknown[];
-  readonly #attempt: Attempt;
+  readonly #attempt: Bench;
   readonly #drafts: Drafts;
   #log = "";
   #hasFolder = false;
 
-  constructor(spec: FunctionSpec, values: readonly unknown[], attempt: Attempt) {
+  constructor(spec: FunctionSpec, values: readonly unknown[], attempt: Bench) {
     this.#spec = spec;
     this.#values = values;
     this.#attempt = attempt;
@@ -66,13 +69,15 @@ export class FunctionRun {
       },
       file: (name) => this.#drafts.file(this.#pathOf(name)),
       directory: (name) => this.#drafts.dir(this.#pathOf(name)),
-      log: (...values) => {
-        const line = redact(format(...values), this.#spec.settings.passEnv);
-        this.#log += `${line}\n`;
-        if (this.#log.length > 2 * LONGEST_LOG) this.#log = this.#log.slice(-LONGEST_LOG);
-        this.#attempt.log(line);
-      },
+      log: (...values) => this.log(format(...values)),
     };
+  }
+
+  log(text: string): void {
+    const line = redact(text, this.#spec.settings.passEnv);
+    this.#log += `${line}\n`;
+    if (this.#log.length > 2 * LONGEST_LOG) this.#log = this.#log.slice(-LONGEST_LOG);
+    this.#attempt.log(line);
   }
 
   /** A function cannot be stopped. When the signal fires it is left to itself, and whatever it gives is dropped. */
@@ -96,7 +101,7 @@ export class FunctionRun {
     const { run, inputNames, format: given, settings, builtIn } = this.#spec;
     const { scratch, signal } = this.#attempt;
     const context = this.#context();
-    if (builtIn) attempts.set(context, this.#attempt);
+    if (builtIn) attempts.set(context, this.#attempt as Attempt);
     const value = await run(Object.fromEntries(inputNames.map((name, i) => [name, this.#values[i]])), context);
     signal.throwIfAborted();
 

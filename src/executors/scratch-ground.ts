@@ -27,7 +27,7 @@ export class ScratchGround implements Ground {
     const line = new CommandLine(values, spec.outputs, habitat ? `${scratch}/` : "");
     this.#spec = spec;
     this.#attempt = attempt;
-    this.#stage = new Stage(scratch, attempt.workspace.digests);
+    this.#stage = new Stage(scratch, attempt.workspace.digests, attempt.isAdopted);
     this.#line = line;
     this.#gaps = spec.gaps.map((words) => line.texts(words));
     const script = spec.script && bashScript(spec.script, this.#gaps);
@@ -43,16 +43,16 @@ export class ScratchGround implements Ground {
   }
 
   async prepare(): Promise<void> {
-    const { scratch } = this.#attempt;
+    const { scratch, isAdopted } = this.#attempt;
     const { habitat, outputs, gaps } = this.#spec;
-    for (const [path, text] of this.#line.lists) {
+    for (const [path, text] of isAdopted ? [] : this.#line.lists) {
       mkdirSync(dirname(`${scratch}/${path}`), { recursive: true });
       writeFileSync(`${scratch}/${path}`, text);
     }
     await mapFinding([...this.#line.staged], ([path, { handle, access }]) =>
       this.#stage.add(path, handle, habitat && access === "read" ? "add" : access),
     );
-    if (!habitat) return;
+    if (!habitat || isAdopted) return;
     for (const { path } of outputs) mkdirSync(dirname(`${scratch}/${path}`), { recursive: true });
     // A zip from Windows or Java has no run bits.
     const [program, path = ""] = [gaps[0]?.[0], this.invocation.words[0]];

@@ -85,6 +85,11 @@ export async function execute(targets: Targets, options: RunOptions, controls: C
   options.signal?.addEventListener("abort", interrupt);
   if (options.signal?.aborted) interrupt();
 
+  const scope = !session.only.isEmpty
+    ? "steps"
+    : controls.exported?.every((name) => name in targets)
+      ? "all"
+      : "targets";
   let evaluation: Evaluation | undefined;
   let scripts: RunRecord["scripts"];
   try {
@@ -104,7 +109,8 @@ export async function execute(targets: Targets, options: RunOptions, controls: C
   } finally {
     options.signal?.removeEventListener("abort", interrupt);
     await session.services.resources.close();
-    await session.executor.close();
+    const isWhole = scope === "all" && evaluation !== undefined && !evaluation.failure;
+    await Promise.all([session.executor.close(isWhole), session.cluster?.close(isWhole)]);
     await session.views.clear();
     // The files of an ephemeral step are in scratch space, and a caller may hold handles to them.
     const isInUse =
@@ -124,11 +130,6 @@ export async function execute(targets: Targets, options: RunOptions, controls: C
     values.delete(name);
     if (out && folder?.has(name) && !brake.isOn) warn(`${shortPath(join(out, name))} is from an earlier run`);
   }
-  const scope = !session.only.isEmpty
-    ? "steps"
-    : controls.exported?.every((name) => name in targets)
-      ? "all"
-      : "targets";
   const record = recordOf({ ...heading, scripts, scope, git: await git }, session, evaluation, recorder, texts);
   const published = controls.unrecorded ? undefined : await publish(record, session, evaluation);
   // The marker outlasts the writing of the run's record, so that gc always sees one or the other.

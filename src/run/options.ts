@@ -1,5 +1,7 @@
 import type { SparkOptions } from "../executors/services.ts";
+import { isSlurmOptions, type SlurmOptions } from "../executors/slurm/request.ts";
 import { isRecord } from "../steps/all.ts";
+import { SLURM_REQUEST } from "../steps/settings.ts";
 import type { BackendFactory } from "../store/backend.ts";
 import { kindOf, UserError } from "../text/errors.ts";
 import { suggest } from "../text/suggest.ts";
@@ -16,8 +18,12 @@ export interface RunOptions {
   readonly out?: string | undefined;
   /** Values for params. Text is read as the type of the param's default. */
   readonly params?: Readonly<Record<string, unknown>> | undefined;
-  /** How many CPUs the steps may take together. All of this machine's by default. */
+  /** How many CPUs the steps may take together. All of this machine's by default. On Slurm, how many jobs may be in flight. */
   readonly jobs?: number | undefined;
+  /** Where commands and worker steps run. */
+  readonly executor?: "local" | "slurm" | undefined;
+  /** What every Slurm job asks for, and how steps share jobs. */
+  readonly slurm?: SlurmOptions | undefined;
   /** After a failure, go on with the steps that do not depend on it. */
   readonly keepGoing?: boolean | undefined;
   /** Steps to compute even if they are cached, each as `name` or `name[label]`. */
@@ -45,6 +51,8 @@ const RULES: Readonly<Record<keyof RunOptions, readonly [expected: string, holds
   out: ["a path", isText],
   params: ["a record", (value) => typeof value === "object" && value !== null],
   jobs: ["a whole number, 1 or more", (value) => Number.isInteger(value) && (value as number) >= 1],
+  executor: ['"local" or "slurm"', (value) => value === "local" || value === "slurm"],
+  slurm: [`${SLURM_REQUEST}. It may also have the durations share and wait`, isSlurmOptions],
   keepGoing: ["true or false", (value) => typeof value === "boolean"],
   force: ["a list of step names", isNames],
   only: ["a list of step names", isNames],
@@ -63,6 +71,7 @@ export function checkOptions(options: RunOptions): void {
     }
     const [expected, holds] = RULES[name as keyof RunOptions];
     if (value === undefined || holds(value)) continue;
+    if (name === "slurm") throw new UserError(`slurm must be ${expected}`);
     throw new UserError(
       `${name} must be ${expected}, but is ${typeof value === "number" ? value : value === "" ? "empty" : kindOf(value)}`,
     );

@@ -1,3 +1,4 @@
+import { leaveToRun } from "../load/until-run.ts";
 import { isRecord, type Values } from "../steps/all.ts";
 import { Step } from "../steps/step.ts";
 import { kindOf, UserError } from "../text/errors.ts";
@@ -37,6 +38,7 @@ async function start(
   options: RunOptions,
   dryRun: boolean,
 ): Promise<RunResult<Record<string, unknown>>> {
+  await leaveToRun();
   checkTargets(targets);
   const onWarning = options.onWarning ?? ((message: string): void => process.emitWarning(message, "HeadraceWarning"));
   const execution = await execute(targets, { ...options, onWarning }, { dryRun });

@@ -1,5 +1,5 @@
 import { statSync } from "node:fs";
-import { hostname } from "node:os";
+import { availableParallelism, hostname } from "node:os";
 import { basename, join, resolve } from "node:path";
 import { Brake } from "../engine/brake.ts";
 import type { Listener } from "../engine/events.ts";
@@ -10,6 +10,8 @@ import type { Session } from "../engine/session.ts";
 import { withoutSecrets } from "../executors/environment.ts";
 import { LocalExecutor } from "../executors/local.ts";
 import { Resources } from "../executors/services.ts";
+import { SlurmExecutor } from "../executors/slurm/executor.ts";
+import { assertSlurmIsHere } from "../executors/slurm/request.ts";
 import { Tracker } from "../keys/code/tracker.ts";
 import { digestOf } from "../keys/digest.ts";
 import type { Recorder } from "../report/recorder.ts";
@@ -36,6 +38,8 @@ export async function openSession(
   const root = resolve(options.root ?? ".");
   if (!statSync(root, { throwIfNoEntry: false })?.isDirectory())
     throw new UserError(`the root ${root} is not a folder`);
+  const isOnSlurm = options.executor === "slurm" && !controls.dryRun;
+  if (isOnSlurm) assertSlurmIsHere();
   const secrets = new Set<string>();
   const emit: Listener = (given) => {
     const event = withoutSecrets(given, secrets);
@@ -56,7 +60,20 @@ export async function openSession(
   const store = await openStore({ location: options.store, backends: options.backends, workspace, warn }, topic);
   const id = newRunId(pipeline.id, started);
   const ownFolders = [workspace.folder, store.folder, options.out && resolve(options.out)];
-  const executor = new LocalExecutor({ cpus: options.jobs, ownsProcess: controls.file !== undefined });
+  const { jobs, slurm = {} } = options;
+  const brake = controls.brake ?? new Brake();
+  const cpus = isOnSlurm && jobs ? Math.min(jobs, availableParallelism()) : jobs;
+  const executor = new LocalExecutor({ cpus, ownsProcess: controls.file !== undefined });
+  const cluster = isOnSlurm
+    ? new SlurmExecutor({
+        options: slurm,
+        jobs,
+        pipeline: pipeline.id,
+        workspace,
+        warn,
+        isInterrupted: () => brake.isOn,
+      })
+    : undefined;
   const spark = typeof options.spark === "string" ? { url: options.spark } : options.spark;
   const session: Session = {
     id,
@@ -64,13 +81,14 @@ export async function openSession(
     user,
     host: hostname(),
     root,
+    file: controls.file,
     ownFolders: ownFolders.filter((folder) => folder !== undefined),
     params: options.params ?? {},
     dryRun: controls.dryRun ?? false,
     keepGoing: (options.keepGoing ?? false) || (controls.dryRun ?? false),
     force: new Selection(options.force),
     only: new Selection(options.only),
-    brake: controls.brake ?? new Brake(),
+    brake,
     store,
     uploads: new Uploads(store, workspace),
     marker: new Marker(store.backend, id),
@@ -79,6 +97,7 @@ export async function openSession(
     workspace,
     views: new Views(workspace),
     executor,
+    cluster,
     services: { root, store, spark, resources: new Resources(), cpus: executor.capacity.cpus },
     leftovers: new Leftovers(),
     tracker: new Tracker(root),

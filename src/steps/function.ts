@@ -1,5 +1,5 @@
 import { kindOf, UserError } from "../text/errors.ts";
-import { callerOf } from "../text/site.ts";
+import { callerOf, loadingModule } from "../text/site.ts";
 import { isRecord, type Values } from "./all.ts";
 import { type FormatFor, isFormat } from "./format.ts";
 import type { Dir, File } from "./handles.ts";
@@ -30,6 +30,8 @@ export interface FunctionOptions<Inputs, T> extends StepOptions {
   readonly run: (values: NoInfer<Values<Inputs>>, context: Context) => T;
   /** How the value is stored. */
   readonly format?: NoInfer<FormatFor<Delivered<Awaited<T>>>>;
+  /** Run it in a worker process, beside other steps. For work that keeps a CPU busy. */
+  readonly worker?: boolean;
 }
 
 /**
@@ -46,8 +48,8 @@ export function step<T, Inputs extends Record<string, unknown> = Record<never, n
   options: FunctionOptions<Inputs, T>,
 ): Step<Delivered<Awaited<T>>> {
   const site = callerOf(step);
-  const settings = readSettings(name, options, ["inputs", "run", "format"], site);
-  const { inputs = {}, run, format } = options;
+  const settings = readSettings(name, options, ["inputs", "run", "format", "worker"], site);
+  const { inputs = {}, run, format, worker = false } = options;
   const refusal = (problem: string, hint: string): UserError => new UserError(problem, { place: site.place, hint });
 
   if (typeof run !== "function") {
@@ -59,6 +61,7 @@ export function step<T, Inputs extends Record<string, unknown> = Record<never, n
   if (format !== undefined && !isFormat(format)) {
     throw refusal(`format of ${name} is not a format`, "Use one of `formats`, or give suffix, encode and decode.");
   }
+  if (typeof worker !== "boolean") throw refusal(`worker of ${name} must be true or false`, "Write worker: true.");
   return new Step({
     kind: "function",
     name,
@@ -68,5 +71,6 @@ export function step<T, Inputs extends Record<string, unknown> = Record<never, n
     inputNames: Object.keys(inputs),
     run: run as FunctionSpec["run"],
     format,
+    ...(worker && { worker, module: loadingModule() }),
   });
 }

@@ -19,8 +19,8 @@ export interface StepOptions {
   readonly retain?: "auto" | "always" | "never";
   /** How many of the run's CPUs the step takes. 1 by default. */
   readonly cpus?: number;
-  /** How much memory to set aside, such as `"8G"`, or a number of bytes. */
-  readonly memory?: string | number;
+  /** How much memory to set aside: `"8G"`, or a number of bytes. A list has one for each attempt, and its last repeats. */
+  readonly memory?: string | number | readonly (string | number)[];
   /** How long one attempt may take, such as `"30m"`, or a number of milliseconds. */
   readonly timeout?: string | number;
   /** How many more attempts a failing step gets. */
@@ -29,6 +29,18 @@ export interface StepOptions {
   readonly passEnv?: readonly string[];
   /** Shown in reports. */
   readonly description?: string;
+  /** Run on this machine, even when the run's executor is Slurm. */
+  readonly local?: boolean;
+  /** What to ask of Slurm for this step, over what the run asks. */
+  readonly slurm?: SlurmRequest;
+}
+
+/** What a Slurm job asks for, besides the step's `cpus`, `memory` and `timeout`. None of it is in a key. */
+export interface SlurmRequest {
+  readonly partition?: string | undefined;
+  readonly account?: string | undefined;
+  /** Further options of `sbatch`, in their long form: `["--qos=long", "--gres=gpu:1"]`. */
+  readonly options?: readonly string[] | undefined;
 }
 
 /** {@link StepOptions}, checked and with defaults filled in. */
@@ -38,13 +50,15 @@ export interface Settings {
   readonly trackCode: boolean;
   readonly retain: NonNullable<StepOptions["retain"]>;
   readonly cpus: number;
-  /** In bytes. */
-  readonly memory: number;
+  /** In bytes, for each attempt. */
+  readonly memory: readonly number[];
   /** In milliseconds. */
   readonly timeout: number | undefined;
   readonly retries: number;
   readonly passEnv: readonly string[];
   readonly description: string | undefined;
+  readonly local: boolean;
+  readonly slurm: SlurmRequest | undefined;
 }
 
 export const DEFAULTS: Settings = {
@@ -53,11 +67,13 @@ export const DEFAULTS: Settings = {
   trackCode: true,
   retain: "auto",
   cpus: 1,
-  memory: 0,
+  memory: [],
   timeout: undefined,
   retries: 0,
   passEnv: [],
   description: undefined,
+  local: false,
+  slurm: undefined,
 };
 
 /** What an option must be, and how to read it. `undefined` refuses the value. */
@@ -83,6 +99,33 @@ function amount(expected: string, parse: (text: string) => number | undefined): 
   ];
 }
 
+const FLAG: Rule<boolean> = ["true or false", (value) => (typeof value === "boolean" ? value : undefined)];
+const SIZE = amount('a size such as "512M" or "8G", or a list of them', parseSize);
+
+function readSizes(value: unknown): number[] | undefined {
+  const sizes = [value].flat().map(SIZE[1]);
+  return sizes.length > 0 && sizes.every((size) => size !== undefined) ? sizes : undefined;
+}
+
+/** Headrace sets these itself, or could not follow a job that had them. */
+const RESERVED = /^--(array|wrap|wait|output|error|chdir|export(-file)?|clusters|requeue|test-only)(=|$)/;
+
+export const SLURM_REQUEST =
+  '{ partition, account, options }, with options such as "--qos=long", and without --array, --chdir, --clusters, --error, --export, --output, --requeue, --wait or --wrap';
+
+export function isSlurmRequest(value: unknown): value is SlurmRequest {
+  if (typeof value !== "object" || value === null || Array.isArray(value)) return false;
+  const { partition, account, options = [], ...others } = value as Record<string, unknown>;
+  const isOption = (option: unknown): boolean =>
+    typeof option === "string" && /^--[a-z][a-z-]*(=[^\0]*)?$/.test(option) && !RESERVED.test(option);
+  return (
+    Object.keys(others).length === 0 &&
+    [partition, account].every((name) => name === undefined || (typeof name === "string" && /^[^\s\0]+$/.test(name))) &&
+    Array.isArray(options) &&
+    options.every(isOption)
+  );
+}
+
 export function isVariableName(name: unknown): name is string {
   return typeof name === "string" && /^[A-Za-z_]\w*$/.test(name);
 }
@@ -90,10 +133,10 @@ export function isVariableName(name: unknown): name is string {
 const RULES: { readonly [Name in keyof Settings]: Rule<Settings[Name]> } = {
   cache: oneOf("store", "ephemeral", "refresh"),
   version: ["a string or a number", (value) => (/^(string|number)$/.test(typeof value) ? String(value) : undefined)],
-  trackCode: ["true or false", (value) => (typeof value === "boolean" ? value : undefined)],
+  trackCode: FLAG,
   retain: oneOf("auto", "always", "never"),
   cpus: wholeFrom(1),
-  memory: amount('a size such as "512M" or "8G"', parseSize),
+  memory: [SIZE[0], readSizes],
   timeout: amount('a duration such as "90s", "30m" or "2h"', parseDuration),
   retries: wholeFrom(0),
   passEnv: [
@@ -101,6 +144,8 @@ const RULES: { readonly [Name in keyof Settings]: Rule<Settings[Name]> } = {
     (value) => (Array.isArray(value) && value.every(isVariableName) ? [...value] : undefined),
   ],
   description: ["a string", (value) => (typeof value === "string" ? value : undefined)],
+  local: FLAG,
+  slurm: [SLURM_REQUEST, (value) => (isSlurmRequest(value) ? structuredClone(value) : undefined)],
 };
 
 /**

@@ -41,6 +41,9 @@ export interface FunctionSpec extends Base {
   readonly format: AnyFormat | undefined;
   /** Set where `run` is Headrace's own, as a table's is. The key then has this in the place of its code. */
   readonly builtIn?: BuiltIn;
+  readonly worker?: boolean;
+  /** For a worker step, the file whose loading made it, if there is one. */
+  readonly module?: string | undefined;
 }
 
 export interface BuiltIn {
@@ -124,6 +127,8 @@ export interface ExpandSpec extends Base {
   readonly kind: "flatMap" | "each";
   readonly fn: (value: unknown, index: number) => unknown;
   readonly label: ((item: unknown, index: number) => string | number) | undefined;
+  /** The file whose loading made it, if there is one. */
+  readonly module: string | undefined;
 }
 
 export interface PickSpec extends Base {

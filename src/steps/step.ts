@@ -1,5 +1,5 @@
 import { kindOf, UserError } from "../text/errors.ts";
-import { callerOf, type Site } from "../text/site.ts";
+import { callerOf, loadingModule, type Site } from "../text/site.ts";
 import type { File } from "./handles.ts";
 import type { ExpandSpec, MapSpec, Spec } from "./spec.ts";
 
@@ -14,6 +14,7 @@ export interface EachOptions<Item> {
 }
 
 let made = 0;
+let witness: ((spec: Spec) => void) | undefined;
 
 /** What a step says. */
 export let specOf: (step: Step<unknown>) => Spec;
@@ -22,6 +23,17 @@ export let serialOf: (step: Step<unknown>) => number;
 
 export function nextSerial(): number {
   return made;
+}
+
+/** Gives what `make` gives, and what every step says that it made, whether or not anything leads to that step. */
+export async function witnessing<T>(make: () => T): Promise<[Awaited<T>, Spec[]]> {
+  const specs: Spec[] = [];
+  witness = (spec) => specs.push(spec);
+  try {
+    return [await make(), specs];
+  } finally {
+    witness = undefined;
+  }
 }
 
 /** An immutable description of how to get a `T`. Building one does no work. */
@@ -41,6 +53,7 @@ export class Step<out T> {
   /** A function puts the spec off until it is asked for, which for most tables is never. */
   constructor(spec: Spec | (() => Spec)) {
     this.#spec = spec;
+    if (typeof spec !== "function") witness?.(spec);
   }
 
   /**
@@ -63,7 +76,7 @@ export class Step<out T> {
   flatMap<U>(fn: (value: T) => Step<U> | Promise<Step<U>>): Step<U> {
     const site = callerOf(Step.prototype.flatMap);
     const build = checked(fn, "flatMap", site) as ExpandSpec["fn"];
-    return new Step({ kind: "flatMap", inputs: [this], site, fn: build, label: undefined });
+    return new Step({ kind: "flatMap", inputs: [this], site, fn: build, label: undefined, module: loadingModule() });
   }
 
   /**
@@ -85,6 +98,7 @@ export class Step<out T> {
       site,
       fn: checked(fn, "each", site) as ExpandSpec["fn"],
       label: label && (checked(label, "label", site) as ExpandSpec["label"]),
+      module: loadingModule(),
     });
   }
 

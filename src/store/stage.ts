@@ -17,7 +17,8 @@ export type Access = "read" | "add" | "own";
 interface Placed {
   readonly path: string;
   readonly bytes: Bytes;
-  readonly stats: fs.Stats;
+  /** Not known if another run placed it. */
+  readonly stats: fs.Stats | undefined;
   /** The file that it is a link to, if it is no copy. */
   readonly original: string | undefined;
 }
@@ -31,6 +32,7 @@ interface Placed {
 export class Stage {
   readonly #root: string;
   readonly #digests: FileDigests;
+  readonly #isLaidOut: boolean;
   readonly #placed: Placed[] = [];
   readonly #folders = new Set<string>();
   /** The folders that must gain nothing. */
@@ -38,7 +40,9 @@ export class Stage {
   readonly #now = Date.now();
   #budget = COPY_BUDGET;
 
-  constructor(root: string, digests: FileDigests) {
+  /** With `isLaidOut`, a run that died has placed the files. They are then only noted, and later checked by content. */
+  constructor(root: string, digests: FileDigests, isLaidOut = false) {
+    this.#isLaidOut = isLaidOut;
     this.#root = root;
     this.#digests = digests;
   }
@@ -58,6 +62,10 @@ export class Stage {
   }
 
   async #place(path: string, bytes: Bytes, access: Access): Promise<void> {
+    if (this.#isLaidOut) {
+      if (access !== "own") this.#placed.push({ path, bytes, stats: undefined, original: undefined });
+      return;
+    }
     const target = `${this.#root}/${path}`;
     const original = await bytes.locate();
     this.#makeFolder(dirname(target));
@@ -123,7 +131,8 @@ export class Stage {
   async #isIntact({ path, bytes, stats, original }: Placed): Promise<boolean> {
     const file = `${this.#root}/${path}`;
     const now = fs.statSync(file, { throwIfNoEntry: false });
-    if (!now?.isFile() || now.size !== stats.size) return false;
+    if (!now?.isFile() || now.size !== bytes.size) return false;
+    if (!stats) return (await hashFile(file, now.size)) === bytes.digest;
     // A link shares its mode with the original, which a `chmod` in a step must not change for good.
     if (original !== undefined && now.ino === stats.ino && now.mode !== stats.mode) fs.chmodSync(file, stats.mode);
     if (isUnwritten(stats, now) && now.ctimeMs === stats.ctimeMs) return true;

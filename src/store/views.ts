@@ -4,6 +4,8 @@ import { FileHandle, type Handle, type Placer } from "./handles.ts";
 import { Stage } from "./stage.ts";
 import type { Workspace } from "./workspace.ts";
 
+type Room = Pick<Workspace, "scratchPath" | "digests">;
+
 interface View {
   readonly path: string;
   readonly stage: Stage;
@@ -11,10 +13,10 @@ interface View {
 
 /** Answers `localPath()`. Stored objects have other names than their files, so they are staged when first asked for. */
 export class Views {
-  readonly #workspace: Workspace;
+  readonly #workspace: Room;
   readonly #views = new Map<Handle, Promise<View>>();
 
-  constructor(workspace: Workspace) {
+  constructor(workspace: Room) {
     this.#workspace = workspace;
   }
 
@@ -46,6 +48,10 @@ export class Views {
     if (changed === undefined) return;
     this.#views.delete(handle);
     throw wroteToInput(changed);
+  }
+
+  async checkAll(step: string): Promise<void> {
+    for (const handle of this.#views.keys()) await this.check(handle, step);
   }
 
   async clear(): Promise<void> {

@@ -12,6 +12,8 @@ import { S3Client } from "./remote/s3-client.ts";
 import { makeSharedFolder } from "./shared-folder.ts";
 
 export const WORKSPACE_FOLDER = ".headrace";
+/** A run's scratch folder has this in it while Slurm jobs may be working there, and then outlasts the run. */
+export const JOBS_FOLDER = "slurm";
 const FAILED_RUNS_KEPT = 3;
 
 const removedAtExit = new Set<string>();
@@ -88,10 +90,15 @@ export class Workspace {
     this.ledger = new Ledger(join(this.folder, "ledger"));
   }
 
+  /** This run's own. Those of other runs are beside it. */
+  get scratch(): string {
+    this.#scratch ??= this.#makeScratch();
+    return this.#scratch;
+  }
+
   /** A path that nothing has used, on the file system of the default store. It lasts until {@link clear}. */
   scratchPath(): string {
-    this.#scratch ??= this.#makeScratch();
-    return `${this.#scratch}/${++this.#names}`;
+    return `${this.scratch}/${++this.#names}`;
   }
 
   #makeScratch(): string {
@@ -105,7 +112,7 @@ export class Workspace {
     }
     for (const name of fs.readdirSync(parent)) {
       const pid = name.startsWith(prefix) ? /^(\d+)-[0-9a-f]{8}$/.exec(name.slice(prefix.length))?.[1] : undefined;
-      if (pid && !isAlive(Number(pid))) removeTree(join(parent, name));
+      if (pid && !isAlive(Number(pid))) removeScratch(join(parent, name));
     }
     if (!process.listeners("exit").includes(removeLeftovers)) process.on("exit", removeLeftovers);
     removedAtExit.add(folder);
@@ -133,14 +140,18 @@ export class Workspace {
 
   clear(): void {
     if (this.#scratch === undefined) return;
-    removeTree(this.#scratch);
+    removeScratch(this.#scratch);
     removedAtExit.delete(this.#scratch);
     this.#scratch = undefined;
   }
 }
 
+function removeScratch(folder: string): void {
+  if (!fs.existsSync(join(folder, JOBS_FOLDER))) removeTree(folder);
+}
+
 function removeLeftovers(): void {
-  for (const folder of removedAtExit) removeTree(folder);
+  for (const folder of removedAtExit) removeScratch(folder);
 }
 
 /** Text as a part of a name that any file system and any URL can hold. */

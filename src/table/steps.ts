@@ -15,7 +15,7 @@ import type { Fields } from "./plan/types.ts";
 /* Every table is a function step to the engine. Its `run` is Headrace's own, so a plan stands for that in its key. */
 
 /** The options of a table's step. */
-export type TableOptions = Omit<StepOptions, "trackCode">;
+export type TableOptions = Omit<StepOptions, "trackCode" | "local" | "slurm">;
 
 /** What a step is, apart from its work. */
 export interface Heading {

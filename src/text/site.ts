@@ -17,15 +17,22 @@ export function isOwnCode(file: string): boolean {
   return file.startsWith(OWN_FOLDER);
 }
 
+function pathOf(where: string): string {
+  return where.startsWith("file:") ? fileURLToPath(where) : where;
+}
+
+function isUsers(file: string): boolean {
+  return isAbsolute(file) && !isOwnCode(file) && !file.includes(`${sep}node_modules${sep}`);
+}
+
 /** The frames of a stack trace that are in the user's files, innermost first. */
 export function userFrames(stack: string | undefined): Position[] {
   const frames: Position[] = [];
   for (const [, where = "", line, column] of (stack ?? "").matchAll(
     /^\s+at (?:async )?(?:[^/]*? \()?((?:file:\/\/)?\/.*):(\d+):(\d+)\)?$/gm,
   )) {
-    const file = where.startsWith("file:") ? fileURLToPath(where) : where;
-    if (isOwnCode(file) || file.includes(`${sep}node_modules${sep}`)) continue;
-    frames.push({ file, line: Number(line), column: Number(column) });
+    const file = pathOf(where);
+    if (isUsers(file)) frames.push({ file, line: Number(line), column: Number(column) });
   }
   return frames;
 }
@@ -96,6 +103,22 @@ export function callerOf(entry: (...args: never[]) => unknown): Site {
       sites.set(id, site);
     }
     return site;
+  } finally {
+    Object.assign(Error, { stackTraceLimit, prepareStackTrace });
+  }
+}
+
+/** The user's file whose top-level code is running, directly or through the functions that it calls. */
+export function loadingModule(): string | undefined {
+  const { stackTraceLimit, prepareStackTrace } = Error;
+  try {
+    Error.stackTraceLimit = 40;
+    Error.prepareStackTrace = (_, calls) =>
+      calls
+        .filter((call) => call.getEnclosingLineNumber() === 1 && !call.getFunctionName())
+        .map((call) => pathOf(call.getFileName() ?? ""))
+        .find(isUsers);
+    return new Error().stack;
   } finally {
     Object.assign(Error, { stackTraceLimit, prepareStackTrace });
   }

@@ -1,4 +1,5 @@
 import type { Stats } from "node:fs";
+import { resolve } from "node:path";
 import type { Out } from "../../steps/habitat.ts";
 import type { CommandSpec } from "../../steps/spec.ts";
 import { isUnwritten } from "../../store/bytes.ts";
@@ -13,6 +14,11 @@ import { inheritedEnvironment } from "../environment.ts";
 import type { Ground, Invocation } from "../ground.ts";
 import { Outs } from "./outs.ts";
 import { lookAt, type Survey } from "./survey.ts";
+
+/** The paths that a command writes outside its scratch folder. */
+export function outsInSitu({ habitat }: CommandSpec): string[] {
+  return habitat?.footprint?.outs.map(({ path }) => resolve(habitat.cwd, path)) ?? [];
+}
 
 /** The user's own files, where they are. */
 export class SituGround implements Ground {
@@ -41,9 +47,11 @@ export class SituGround implements Ground {
   }
 
   async prepare(): Promise<void> {
-    await this.#outs.prepare(this.#survey.remaining());
+    const { isAdopted } = this.#attempt;
+    if (!isAdopted) await this.#outs.prepare(this.#survey.remaining());
     this.#isUnfinished = true;
-    for (const out of this.#survey.footprint.outs) this.#before.set(out, statOrNothing(this.#outs.fileOf(out)));
+    for (const out of this.#survey.footprint.outs)
+      this.#before.set(out, isAdopted ? undefined : statOrNothing(this.#outs.fileOf(out)));
   }
 
   async inspect(): Promise<void> {

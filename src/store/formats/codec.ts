@@ -116,7 +116,7 @@ export class Rows implements AsyncIterable<unknown>, StandIn {
     return this.#read()[Symbol.asyncIterator]();
   }
 
-  [STANDS_FOR](): unknown[] {
+  [STANDS_FOR](): [Digest] {
     return [this.#identity];
   }
 }

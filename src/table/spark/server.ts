@@ -86,7 +86,7 @@ async function startServer(
   const env = { ...(process.env as Record<string, string>), SPARK_CONNECT_AUTHENTICATE_TOKEN: token };
   let hasEnded = false;
   const ended = executor
-    .run({ argv, env, cwd: folder, stdin: undefined, stdout: log, stderr: log }, stop.signal)
+    .run({ argv, env, cwd: folder, stdin: undefined, stdout: log, stderr: log }, stop)
     .catch(() => {})
     .then(() => {
       hasEnded = true;

@@ -1,0 +1,98 @@
+// A worker process. It takes orders from its parent, or with the path of one order does that and ends.
+import { readFileSync, writeFileSync } from "node:fs";
+import { FileDigests } from "../../keys/file-digests.ts";
+import type { FunctionSpec } from "../../steps/spec.ts";
+import type { Placer } from "../../store/handles.ts";
+import type { Product } from "../../store/product.ts";
+import { describeProduct } from "../../store/results.ts";
+import { Views } from "../../store/views.ts";
+import { UserError } from "../../text/errors.ts";
+import { StepFailure } from "../attempt.ts";
+import { describeThrown, FunctionRun } from "../run-function.ts";
+import { Finder } from "./finder.ts";
+import { lend } from "./lent.ts";
+import { Astray, type Order, type Origin, type Reply } from "./order.ts";
+import type { FromWorker, ToWorker } from "./pool.ts";
+
+const [given = "", ...scriptArguments] = process.argv.slice(2);
+const { order: onlyOrder, ...origin } = JSON.parse(given) as Origin & { order?: string };
+process.argv.splice(2, Number.POSITIVE_INFINITY, ...scriptArguments);
+
+const cwd = process.cwd();
+const digests = new FileDigests(origin.root, "");
+const tell = (message: FromWorker): unknown => process.connected && process.send?.(message);
+
+/** The order in hand. */
+let current: { readonly views: Views; readonly controller: AbortController; run?: FunctionRun } | undefined;
+
+// What a step prints is its log. What the pipeline prints as it loads, the run has shown already.
+for (const stream of [process.stdout, process.stderr]) {
+  stream.write = (chunk: string | Uint8Array, ...rest: unknown[]): boolean => {
+    current?.run?.log(Buffer.from(chunk).toString().replace(/\n$/, ""));
+    const done = rest.at(-1);
+    if (typeof done === "function") process.nextTick(done);
+    return true;
+  };
+}
+
+const place: Placer = (handle) => current?.views.place(handle) ?? Promise.reject(new UserError("its step has ended"));
+const loading = Finder.load(origin, place);
+
+async function carryOut(order: Order): Promise<Reply> {
+  const { scratch, title } = order;
+  let viewCount = 0;
+  const views = new Views({ digests, scratchPath: () => `${scratch}.views/${++viewCount}` });
+  const controller = new AbortController();
+  current = { views, controller };
+  try {
+    const finder = await loading;
+    const spec = await finder.find<FunctionSpec>(order.step);
+    const inputs = await finder.unpack(order.inputs, order);
+    const bench = {
+      scratch,
+      views,
+      signal: controller.signal,
+      log: (line: string) => void tell({ type: "log", line }),
+    };
+    // Even an ephemeral value has to be encoded, to get back to the run.
+    current.run = new FunctionRun({ ...spec, settings: { ...spec.settings, cache: "store" } }, inputs, bench);
+    const { product, logs } = await current.run.run();
+    await views.checkAll(title);
+    return { type: "made", result: await describeProduct(product as Product, lend), log: String(logs.stderr) };
+  } catch (error) {
+    if (error instanceof Astray) return { type: "astray", problem: error.problem };
+    return { type: "failed", failure: error instanceof StepFailure ? error.failure : describeThrown(error) };
+  } finally {
+    current = undefined;
+    await views.clear();
+    process.chdir(cwd);
+  }
+}
+
+/** Fails the step in hand. Between steps, nothing can be told of what was hurt, so the worker goes. */
+function abort(reason: unknown): void {
+  if (current?.run) current.controller.abort(reason);
+  else process.exit(1);
+}
+
+process.on("uncaughtException", abort);
+process.on("beforeExit", () => abort(new UserError("it waits for a promise that nothing will ever settle")));
+
+if (onlyOrder === undefined) {
+  process.on("disconnect", () => process.exit());
+  process.on("message", async (message: ToWorker) => {
+    if (message.type === "stop") return abort(new UserError(message.reason));
+    // The channel would keep the process waiting for a promise that is lost.
+    process.channel?.unref();
+    const reply = await carryOut(message.order);
+    process.channel?.ref();
+    tell(reply);
+  });
+  await loading.catch(() => {});
+  tell({ type: "ready" });
+} else {
+  const order = JSON.parse(readFileSync(onlyOrder, "utf8")) as Order;
+  const reply = await carryOut(order);
+  writeFileSync(`${order.scratch}.reply`, JSON.stringify(reply));
+  process.exit(reply.type === "made" ? 0 : 1);
+}
