@@ -152,3 +152,30 @@ test("the examples run, and then compute nothing", async () => {
     else expect(project.list("results")).toEqual(["customers/table.parquet/part-000000.parquet"]);
   }
 });
+
+test("a value beside a decimal keeps its digits, or is refused", async () => {
+  const project = new Project();
+  const taxed = (rate) =>
+    fromRows([{ total: 80 }], { total: "decimal(10,2)" })
+      .select((c) => ({ tax: c.total.times(rate) }))
+      .collect();
+  expect((await project.run({ tax: taxed(param("rate", 0.075)) })).values.tax).toEqual([{ tax: "6.00000" }]);
+  const { failures } = await project.fail({ tax: taxed(step("rate", { run: () => 0.004 })) });
+  expect(failures[0].message).toMatch(/cannot hold 0.004\n.*lit\(step/);
+});
+
+test.each([
+  ["a;b\n1.234,50;1.500\n", { a: "double", b: "double" }, [{ a: 1234.5, b: 1500 }]],
+  [",b\n0,x\n1,y\n", { b: "string" }, [{ b: "x" }, { b: "y" }]],
+  ["a\nx|y\nz|w\n", { a: "string" }, [{ a: "x|y" }, { a: "z|w" }]],
+  ["# a,b\n1,2\n", { "# a": "int" }, [{ "# a": 1 }]],
+])("%j is read by its schema, from a folder with a writer's leftovers", async (text, schema, rows) => {
+  const project = new Project({ "t/day=1/a.csv": text, "t/_temporary/0/a.csv": text });
+  expect((await project.run({ rows: readCsv("t/", schema).collect() })).values.rows).toEqual(rows);
+});
+
+test("CSV quotes a cell with any kind of space around it", async () => {
+  const rows = ["\va", "\u00a0a", "\u2028"].map((text) => ({ text }));
+  const again = readCsv(fromRows(rows, { text: "string" }).toCsv("csv"), { text: "string" });
+  expect((await new Project().run({ rows: again.collect() })).values.rows).toEqual(rows);
+});

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import { plainIdentity } from "../keys/identity.ts";
 import { UserError } from "../text/errors.ts";
 import type { Cache } from "./cache.ts";
@@ -53,6 +54,11 @@ export class Tasks {
     const { spec } = task;
     const codeOf = ({ spec }: Task): string =>
       spec.kind === "function" ? this.#session.tracker.traceEntry(spec.run).digest : JSON.stringify(spec.script);
+    const accessOf = ({ spec }: Task): unknown => ("builtIn" in spec ? spec.builtIn?.access : undefined);
+    if (!isDeepStrictEqual(accessOf(task), accessOf(first)))
+      throw new UserError(`two steps named ${spec.name} differ only in how they connect`, {
+        hint: "Give them different names.",
+      });
     const [unseen] = task.code?.unseen ?? [];
     // Within a callback the key has what it was called with, and that is all that its calls differ in.
     const mayDiffer =

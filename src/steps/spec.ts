@@ -51,6 +51,8 @@ export interface BuiltIn {
   plan(engine: "duckdb" | "spark"): string;
   /** A function of the user's that it calls. */
   readonly callback?: object;
+  /** What it connects with. That is no part of its key, though two users may see different rows. */
+  readonly access?: unknown;
 }
 
 /** A piece of a command line. */

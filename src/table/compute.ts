@@ -8,9 +8,10 @@ import { TableHandle } from "../store/table-handle.ts";
 import { UserError } from "../text/errors.ts";
 import { DuckDbEngine } from "./duckdb/engine.ts";
 import { type Engine, QueryError } from "./engine.ts";
-import { type Canonical, canonical, Misfit } from "./plan/cells.ts";
-import type { Plan, Relation, Scan } from "./plan/relation.ts";
-import type { DataType, Fields } from "./plan/types.ts";
+import { type Canonical, canonical, Misfit, misfit } from "./plan/cells.ts";
+import { orderedScansOf, type Plan, type Relation, type Scan } from "./plan/relation.ts";
+import { type DataType, type Fields, isDecimal } from "./plan/types.ts";
+import { numbered } from "./read/numbered.ts";
 import { type Reading, readingOf } from "./read/scan.ts";
 import { SparkEngine } from "./spark/engine.ts";
 import { Query } from "./sql/query.ts";
@@ -91,7 +92,11 @@ export async function compute<T>(
   const inputOf = (step: Step<unknown>): unknown => values[plan.inputs.get(step) as string];
   const boundValue = (step: Step<unknown>, type: DataType): Canonical => {
     try {
-      return canonical(inputOf(step), type);
+      const given = inputOf(step);
+      const value = canonical(given, type);
+      // A cell is rounded to its column, but a rate or a bound that is rounded gives another answer.
+      if (isDecimal(type) && value !== null && Number(value) !== Number(given)) throw misfit(given, type);
+      return value;
     } catch (error) {
       if (!(error instanceof Misfit)) throw error;
       throw new UserError(`the ${plan.inputs.get(step)} that it is given ${error.message}`, {
@@ -101,8 +106,15 @@ export async function compute<T>(
   };
   const scratch = { path: pathsIn(context), signal: context.signal };
   const readings = new Map<Scan, Reading>();
-  for (const relation of plan.relations)
-    if (relation.op === "scan") readings.set(relation, await readingOf(relation, inputOf(relation.source), scratch));
+  const ordered = orderedScansOf(plan);
+  for (const relation of plan.relations) {
+    if (relation.op !== "scan") continue;
+    const reading = await readingOf(relation, inputOf(relation.source), scratch);
+    readings.set(
+      relation,
+      ordered.has(relation) ? await numbered(reading, relation.fields, attempt, scratch.path) : reading,
+    );
+  }
 
   const engine = attempt.services.spark
     ? await SparkEngine.start(attempt)
@@ -111,7 +123,12 @@ export async function compute<T>(
   const run = async (): Promise<T> => {
     const scans = new Map<Scan, string>();
     for (const [scan, { feed, select }] of readings) scans.set(scan, select(await engine.open(feed), engine.dialect));
-    const query = new Query(plan, engine.dialect, { now, boundValue, scan: (scan) => scans.get(scan) as string });
+    const query = new Query(plan, engine.dialect, {
+      now,
+      boundValue,
+      ordered,
+      scan: (scan) => scans.get(scan) as string,
+    });
     return ask(new Computation(engine, query, (plan.relations.at(-1) as Relation).fields, attempt));
   };
   try {

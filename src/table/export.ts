@@ -10,6 +10,9 @@ import { type DataType, type Fields, isDecimal } from "./plan/types.ts";
 
 export type TextFormat = { readonly kind: "csv"; readonly delimiter: string } | { readonly kind: "jsonl" | "txt" };
 
+/** All that a reader trims, in syntax that RE2 and JavaScript share. */
+const SPACE = "[\\s\\v\\p{Z}\ufeff]";
+
 function jsonSql(value: string, type: DataType): string {
   // As a JSON number, a decimal would go through a double, and JSON has no NaN.
   if (isDecimal(type)) return duckdb.cast(value, type, "string", "CAST");
@@ -26,14 +29,16 @@ function textSql(column: string, type: DataType): string {
 
 /** DuckDB's own writer leaves spaces around a cell unquoted, where a reader drops them. So each line is made here. */
 function csvSql(fields: Fields, delimiter: string): string {
-  const needsQuotes = String.raw`^\s|\s$|^$|["\r\n]`;
+  const needsQuotes = String.raw`^$|["\r\n]|^${SPACE}|${SPACE}$`;
   const cells = fields.map(([column, type]) => {
     const text = `CAST(${textSql(column, type)} AS VARCHAR)`;
     const isSpecial = `regexp_matches(${text}, ${quoted(needsQuotes)}) OR contains(${text}, ${quoted(delimiter)})`;
     return `CASE WHEN ${isSpecial} THEN '"' || replace(${text}, '"', '""') || '"' ELSE coalesce(${text}, '') END`;
   });
   const header = fields.map(([column]) =>
-    new RegExp(needsQuotes).test(column) || column.includes(delimiter) ? `"${column.replaceAll('"', '""')}"` : column,
+    new RegExp(needsQuotes, "u").test(column) || column.includes(delimiter)
+      ? `"${column.replaceAll('"', '""')}"`
+      : column,
   );
   return `concat_ws(${quoted(delimiter)}, ${cells.join(", ")}) AS ${duckdb.identifier(header.join(delimiter))}`;
 }

@@ -81,6 +81,14 @@ export async function spoolFile(lines: AsyncIterable<string>, context: Context):
 }
 
 /** The rows of a step that gives a {@link spoolFile}. */
-export function scanOfSpool(spec: FunctionSpec, fields: Fields): Relation {
-  return { op: "scan", format: "spool", source: new Step(spec), options: {}, fields, inputs: [] };
+export function scanOfSpool(spec: FunctionSpec, fields: Fields, isOrdered: boolean): Relation {
+  return {
+    op: "scan",
+    format: "spool",
+    source: new Step(spec),
+    options: {},
+    fields,
+    inputs: [],
+    ...(isOrdered && { isOrdered }),
+  };
 }

@@ -18,7 +18,7 @@ import * as build from "./plan/build.ts";
 import type { Expression } from "./plan/expression.ts";
 import { expressionOf } from "./plan/operations.ts";
 import { checkOptionNames, readDelimiter, refusal, wholeNumber } from "./plan/refusal.ts";
-import { type JoinKind, type Relation, visibleOrderOf } from "./plan/relation.ts";
+import { type JoinKind, ordererOf, type Relation, visibleOrderOf } from "./plan/relation.ts";
 import { sample } from "./plan/sample.ts";
 import { type DataType, itemOf, type List, namesOf, type Row, readSchema, type Schema, typeOf } from "./plan/types.ts";
 import { spoolRows } from "./read/rows.ts";
@@ -295,7 +295,7 @@ export class Table<S = Schema> extends Step<TableData<S>> {
         return spoolFile(spoolRows(mapped(), fields, name), context);
       },
     );
-    return new Table(scanOfSpool(spec, fields), heading.site);
+    return new Table(scanOfSpool(spec, fields, ordererOf(this.#relation) !== undefined), heading.site);
   }
 
   /** Makes the table a step of its own, whose result is kept as Parquet. With `cache: "ephemeral"` it is only computed once. */
@@ -305,7 +305,8 @@ export class Table<S = Schema> extends Step<TableData<S>> {
     const read = (source: Step<unknown>): Relation => {
       const scan: Relation = { op: "scan", format: "table", source, options: {}, fields, inputs: [] };
       // Spark does not read a table's parts in order.
-      return order ? build.sort(scan, order) : scan;
+      if (order) return build.sort(scan, order);
+      return ordererOf(this.#relation) ? { ...scan, isOrdered: true } : scan;
     };
     return new Table(read, heading.site, tableSpec(heading, this.#relation));
   }

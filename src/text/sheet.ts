@@ -33,8 +33,21 @@ export const DIALECT = {
   skip_records_with_empty_values: true,
 } as const;
 
-/** Finds the delimiter and the header from the start of a text, past a `sep=` line, a title and `#` comments. */
-export async function layoutOf(start: string, name: string, given?: string): Promise<Layout> {
+/** A header without its case and spacing. */
+export function loosely(name: string): string {
+  return name.toLowerCase().replace(/[\s_-]+/g, "");
+}
+
+/**
+ * Finds the delimiter and the header from the start of a text, past a `sep=` line, a title and `#` comments. A row that
+ * has all the `wanted` names is the header, whatever it looks like.
+ */
+export async function layoutOf(
+  start: string,
+  name: string,
+  given?: string,
+  wanted: readonly string[] = [],
+): Promise<Layout> {
   if (start.includes("\0")) {
     throw new UserError("this is not a text file", { place: name, hint: "Save it as CSV or TSV." });
   }
@@ -42,6 +55,16 @@ export async function layoutOf(start: string, name: string, given?: string): Pro
   const text = start.slice(hint.length);
   const delimiter = given ?? declared ?? (await detectDelimiter(text, name));
   const rows = await split(text, delimiter, name, SAMPLED_ROWS);
+  const hasWanted = (row: RawRow | undefined): boolean =>
+    wanted.every((column) => row?.cells.some((cell) => loosely(cell) === loosely(column)));
+  for (const other of hasWanted(rows[headerIndex(rows)])
+    ? []
+    : (given ?? declared)
+      ? [delimiter]
+      : [",", ...DELIMITERS]) {
+    const header = (await split(text, other, name, SAMPLED_ROWS)).find(hasWanted);
+    if (header) return { delimiter: other, header, skipped: hint.length };
+  }
   return { delimiter, header: rows[headerIndex(rows)], skipped: hint.length };
 }
 

@@ -37,6 +37,13 @@ export class Numbers {
     if (marks.length === 1) this.#mark = marks[0];
   }
 
+  /** A file has one decimal mark, so a column that does not show it takes the one that the others agree on. */
+  static agree(columns: readonly Numbers[]): Mark | undefined {
+    const [mark, other] = new Set(columns.flatMap((column) => column.#mark ?? []));
+    for (const column of other === undefined ? columns : []) column.#mark ??= mark;
+    return other === undefined ? mark : undefined;
+  }
+
   /** With a point and no groups. Text that is no number comes back as it is. */
   read(text: string, isInteger: boolean): string {
     this.observe(text);

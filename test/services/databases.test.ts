@@ -113,6 +113,31 @@ test("PostgreSQL: a write that fails in its last batch changes nothing, and a wr
   expect(await read({ id: "int" }, "SELECT 1 AS id; COMMIT; DROP TABLE checked")).toContain("multiple commands");
 });
 
+test("PostgreSQL: text goes into a uuid or JSON, a search path is in the key, and ORDER BY holds", async () => {
+  await inPostgres(
+    ["eu", "us"]
+      .map((schema) => `CREATE SCHEMA ${schema}; CREATE TABLE ${schema}.t (n int, id uuid, doc jsonb, c char(2))`)
+      .join(";"),
+  );
+  const [eu, us] = ["eu", "us"].map((schema) => postgres(`${postgresUrl}?options=-c%20search_path%3D${schema}`));
+  const id = "00000000-0000-4000-8000-000000000001";
+  const given = fromRows(
+    [1, 2].map((n) => ({ n, id, doc: "[1]", c: "ab" })),
+    { n: "int", id: "string", doc: "string", c: "string" },
+  );
+  const [a, b] = [eu, us].map((db) => db.write("write", given, { table: "t", mode: "append" }));
+  await new Project().run({ a, b });
+  expect(await inPostgres("SELECT * FROM eu.t JOIN us.t USING (n, id, doc, c) WHERE n = 1")).toEqual([
+    { n: 1, id, doc: [1], c: "ab" },
+  ]);
+  const read = (db) => db.read("read", { n: "int" }, { query: "SELECT n FROM t ORDER BY abs(n) DESC" }).take(1);
+  expect((await new Project().run({ top: read(eu) })).values.top).toEqual([{ n: 2 }]);
+  const [one, other] = ["tester", "other"].map((user) => read(postgres(postgresUrl.replace("tester", user))));
+  expect(
+    (await new Project().fail({ one, other }, { keepGoing: true })).failures.map(({ message }) => message).join(),
+  ).toContain("differ only in how they connect");
+});
+
 test("Cassandra: rows go in and come out page by page, with a where clause", async () => {
   const client = new Client({ ...cassandraOptions, socketOptions: { readTimeout: 60_000 } });
   onTestFinished(() => client.shutdown());
@@ -128,6 +153,9 @@ test("Cassandra: rows go in and come out page by page, with a where clause", asy
   );
   const some = db.read("some", { id: "int" }, { table: "shop.items", where: "id IN ?", values: [[4, 5, 6]] });
   expect((await project.run({ ids: some.collect() })).values.ids).toEqual([{ id: 4 }, { id: 6 }]);
+  await project.run({
+    write: db.write("write", fromRows([{ id: 1, big: 5 }], { id: "int", big: "int" }), { table: "shop.items" }),
+  });
   expect(await failureOf(db.write("write", rows.drop("id"), { table: "shop.items" }))).toMatch(
     /^cannot write to cassandra:.*partition key/,
   );
@@ -149,6 +177,9 @@ test("OpenSearch: documents go in and come out page by page, and those that are 
   );
   const few = db.read("few", { _id: "string" }, { index: "items", query: { range: { id: { lt: 10 } } } });
   expect((await project.run({ n: few.aggregate(() => ({ n: count() })).collect() })).values.n).toEqual([{ n: 9n }]);
+  await call("PUT", "people/_doc/1?refresh=true", { user: { name: "ann" } });
+  const people = db.read("people", { "user.name": "string" }, { index: "people" });
+  expect((await project.run({ rows: people.collect() })).values.rows).toEqual([{ "user.name": "ann" }]);
   const mixed = fromRows([{ id: "1" }, { id: "two" }], { id: "string" });
   expect(await failureOf(db.write("write", mixed, { index: "items", id: "id" }))).toMatch(
     /^items refused 1 of 2 documents\nrow 2 \(id two\): failed to parse field \[id\]/,

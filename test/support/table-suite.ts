@@ -315,6 +315,21 @@ export function tableSuite(optionsOf) {
     expect(await linesOf({ a: sales.sort("n").select("price").limit(3) })).toEqual({ a: ["2.50", "0.50", "2.00"] });
   });
 
+  test("an order that no column tells outlasts a store and a function", async () => {
+    const rows = [1, 3, 2].map((n, i) => ({ a: "abc"[i], n, at: MOMENT }));
+    const sorted = fromRows(rows, { a: "string", n: "int", at: "timestamp" })
+      .sort((c) => c.n.desc())
+      .drop("n");
+    const tables = [sorted.store("stored").store("again"), sorted.mapBatches("same", sorted.schema, (batch) => batch)];
+    const values = await valuesOf({ firsts: all(tables.map((table) => table.take(2))) });
+    expect(values.firsts).toEqual(
+      Array(2).fill([
+        { a: "b", at: MOMENT },
+        { a: "c", at: MOMENT },
+      ]),
+    );
+  });
+
   test("windows", async () => {
     const table = sales
       .filter((c) => c.price.isNotNull())

@@ -24,20 +24,26 @@ function plain(value: unknown): unknown {
   return hasText && value.toString !== Object.prototype.toString ? String(value) : value;
 }
 
+/** The driver takes a long integer as text. */
+function sendable(value: unknown): unknown {
+  return Array.isArray(value) ? value.map(sendable) : typeof value === "bigint" ? String(value) : value;
+}
+
 class Cassandra extends Database {
   readonly #connection: Connection;
 
   constructor(connection: Connection) {
-    super(`cassandra://${connection?.contactPoints ?? ""}/${connection?.keyspace ?? ""}`, connection);
+    const { contactPoints = "", protocolOptions, keyspace = "", cloud } = (connection ?? {}) as driver.ClientOptions;
+    const port = protocolOptions?.port ? `:${protocolOptions.port}` : "";
+    super(`cassandra://${cloud?.secureConnectBundle ?? contactPoints}${port}/${keyspace}`, connection);
     this.#connection = connection;
   }
 
   #client(context: Context): driver.Client {
     const { Client, types } = driverOf<typeof driver>("cassandra-driver", context);
-    const { encoding, queryOptions } = this.#connection as driver.ClientOptions;
+    const { queryOptions } = this.#connection as driver.ClientOptions;
     const client = new Client({
       ...this.#connection,
-      encoding: { ...encoding, useBigIntAsLong: true, useBigIntAsVarint: true },
       // With the driver's default, a read may come from a replica that lacks the latest writes.
       queryOptions: {
         consistency: types.consistencies.localQuorum,
@@ -62,7 +68,7 @@ class Cassandra extends Database {
     let number = 0;
     try {
       do {
-        const page = await client.execute(query, values, { fetchSize: PAGE, pageState });
+        const page = await client.execute(query, values.map(sendable), { fetchSize: PAGE, pageState });
         const place = (): string => `row ${number} of ${name}`;
         const lineOf = (row: driver.types.Row): string => {
           number++;
@@ -92,7 +98,7 @@ class Cassandra extends Database {
       site: callerOf(Cassandra.prototype.read),
       own: { table, where },
       values: options.values,
-      isOrdered: true,
+      order: "steady",
       rows: (fields, values, context) => this.#rows(name, queryOf(fields), fields, values, context),
     });
   }
@@ -107,7 +113,7 @@ class Cassandra extends Database {
           (row) =>
             client.execute(
               insert,
-              fields.map(([name]) => row[name]),
+              fields.map(([name]) => sendable(row[name])),
             ),
           WRITES_AT_ONCE,
         );

@@ -34,8 +34,8 @@ interface Read extends Call {
   readonly schema: unknown;
   /** Each may be a step. */
   readonly values: readonly unknown[] | undefined;
-  /** If not, the rows are sorted, so that the same rows always give the same result. */
-  readonly isOrdered: boolean;
+  /** The order that the user asked for is the table's. Rows that come in any are sorted, so as to give the same result. */
+  readonly order: "asked" | "steady" | "any";
   /** Gives the lines of a spool. */
   rows(fields: Fields, values: unknown[], context: Context): AsyncIterable<string>;
 }
@@ -57,9 +57,13 @@ export function textOption(value: unknown, option: string, of: string): string {
   throw refusal(`${option} of ${of} must be text, but is ${value === "" ? "empty" : kindOf(value)}`);
 }
 
-/** A URL without its user, password and parameters. */
+/** A URL without its user and password, and with only those parameters that say where the data is. */
 export function placeOfUrl(url: string): string {
-  return url.replace(/\/\/.*@/s, "//").replace(/\?.*/s, "");
+  const [base = "", query] = url.replace(/\/\/.*@/s, "//").split(/\?(.*)/s);
+  const kept = [...new URLSearchParams(query)].filter(([name]) =>
+    /^(host|port|db|dbname|database|options)$/.test(name),
+  );
+  return kept.length === 0 ? base : `${base}?${new URLSearchParams(kept)}`;
 }
 
 /** The passwords and tokens in a driver's options, and in its URLs. */
@@ -89,9 +93,11 @@ async function sortedLines(file: FileHandle, context: Context): Promise<File> {
 export abstract class Database implements StandIn {
   readonly #place: string;
   readonly #secrets: readonly string[];
+  readonly #connection: unknown;
 
   constructor(place: string, connection: unknown) {
     this.#place = place;
+    this.#connection = connection;
     this.#secrets = secretsIn(connection).filter((secret) => secret.length > 2);
   }
 
@@ -122,7 +128,7 @@ export abstract class Database implements StandIn {
   ): ReturnType<typeof builtInSpec> {
     const heading = headingOf(name, { cache: "refresh", ...options }, site, [...Object.keys(own), "values"]);
     const plan = JSON.stringify([this.#place, question, own]);
-    return builtInSpec(heading, inputs, { plan: () => plan }, run);
+    return builtInSpec(heading, inputs, { plan: () => plan, access: this.#connection }, run);
   }
 
   protected source<S>(read: Read): Table<S> {
@@ -133,10 +139,10 @@ export abstract class Database implements StandIn {
     const spec = this.#specOf(read, inputs, fields, (given, context) =>
       this.#explaining("read from", async () => {
         const file = await spoolFile(read.rows(fields, Object.values(given), context), context);
-        return read.isOrdered || file.size === 0 ? file : sortedLines(file, context);
+        return read.order !== "any" || file.size === 0 ? file : sortedLines(file, context);
       }),
     );
-    return new Table(scanOfSpool(spec, fields), site);
+    return new Table(scanOfSpool(spec, fields, read.order === "asked"), site);
   }
 
   /** The step gives the number of rows that it wrote. */

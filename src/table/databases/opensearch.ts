@@ -1,4 +1,5 @@
 import type * as driver from "@opensearch-project/opensearch";
+import { isRecord } from "../../steps/all.ts";
 import type { Context } from "../../steps/function.ts";
 import type { Step } from "../../steps/step.ts";
 import type { TableHandle } from "../../store/table-handle.ts";
@@ -54,6 +55,15 @@ async function send(client: driver.Client, index: string, documents: readonly Do
   return failures;
 }
 
+/** A field of an inner object goes by its path, as in a query: `user.name`. */
+function flattened(source: object, prefix = ""): Record<string, unknown> {
+  const entries = Object.entries(source).flatMap(([key, value]: [string, unknown]) => [
+    [prefix + key, value],
+    ...(isRecord(value) ? Object.entries(flattened(value, `${prefix}${key}.`)) : []),
+  ]);
+  return Object.fromEntries(entries);
+}
+
 class OpenSearch extends Database {
   readonly #options: Readonly<Record<string, unknown>>;
 
@@ -103,7 +113,9 @@ class OpenSearch extends Database {
         if (page.timed_out || page._shards.failed > 0) throw new Error("some shards did not answer");
         if (page.hits.hits.length === 0) break;
         yield page.hits.hits
-          .map(({ _id, _source }) => records.line({ ..._source, _id }, () => `document ${_id} of ${name}`))
+          .map(({ _id, _source }) =>
+            records.line({ ...flattened(_source ?? {}), _id }, () => `document ${_id} of ${name}`),
+          )
           .join("");
         page = (await client.scroll({ body: { scroll_id: page._scroll_id, scroll: SCROLL_TIME } }))
           .body as unknown as Page;
@@ -134,7 +146,7 @@ class OpenSearch extends Database {
       site: callerOf(OpenSearch.prototype.read),
       own: { index, optional, query: undefined },
       values: [options.query ?? { match_all: {} }],
-      isOrdered: false,
+      order: "any",
       rows: (fields, [query], context) => this.#rows(name, index, query, fields, optional, context),
     });
   }

@@ -26,6 +26,9 @@ const TYPES: Readonly<Record<string, string>> = {
 };
 const LONGEST_NAME = 63;
 const TEXT_ARRAY = 1009;
+/** Without their lengths, to which a cast would cut text silently. */
+const COLUMN_TYPES =
+  "SELECT attname::text, format_type(atttypid, -1) FROM pg_attribute WHERE attrelid = to_regclass($1)";
 
 function typeSql(type: DataType): string {
   const item = itemOf(type);
@@ -39,8 +42,16 @@ function placeOf(connection: Connection): string {
     host = process.env.PGHOST ?? "localhost",
     port = process.env.PGPORT ?? 5432,
     database = process.env.PGDATABASE ?? "",
+    options = process.env.PGOPTIONS,
   } = given;
-  return `postgres://${host}:${port}/${database}`;
+  return `postgres://${host}:${port}/${database}${options ? `?options=${options}` : ""}`;
+}
+
+/** Whether a query has an ORDER BY that is in no parentheses. */
+function isOrdered(query: string): boolean {
+  let outer = query;
+  for (let before = ""; before !== outer; outer = outer.replace(/\([^()]*\)/g, " ")) before = outer;
+  return /\border\s+by\b/i.test(outer);
 }
 
 class Postgres extends Database {
@@ -135,7 +146,7 @@ class Postgres extends Database {
       site: callerOf(Postgres.prototype.read),
       own: { query },
       values: options.values,
-      isOrdered: /\border\s+by\b[^)]*$/i.test(query),
+      order: isOrdered(query) ? "asked" : "any",
       rows: (fields, values, context) => this.#rows(name, query, fields, values, context),
     });
   }
@@ -161,7 +172,17 @@ class Postgres extends Database {
       const { rows } = await client.query("SELECT to_regclass($1) AS found", [qualified(table)]);
       if (rows[0]?.found === null) await client.query(`CREATE TABLE ${qualified(table)} (${columns})`);
       else if (isReplaced) await client.query(`TRUNCATE ${qualified(table)}`);
-      const insert = `INSERT INTO ${qualified(table)} (${names}) SELECT ${names} FROM json_to_recordset($1) AS given (${columns})`;
+      const types = new Map(
+        (await client.query<[string, string]>({ text: COLUMN_TYPES, values: [qualified(table)], rowMode: "array" }))
+          .rows,
+      );
+      // Text becomes a uuid, an enum or JSON only by a cast.
+      const cells = fields.map(([name, type]) =>
+        type.startsWith("string") && types.has(name)
+          ? `CAST(${identifier(name)} AS ${types.get(name)})`
+          : identifier(name),
+      );
+      const insert = `INSERT INTO ${qualified(table)} (${names}) SELECT ${cells.join(", ")} FROM json_to_recordset($1) AS given (${columns})`;
       for await (const batch of readTable(data, true)) await client.query(insert, [jsonOf(batch)]);
       context.signal.throwIfAborted();
       await client.query("COMMIT");

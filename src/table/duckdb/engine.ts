@@ -70,13 +70,19 @@ export class DuckDbEngine implements Engine {
     return all;
   }
 
-  async write(sql: string, _: Fields, name: string | undefined): Promise<Written> {
+  /** Writes a query's rows to a Parquet file in the scratch folder. */
+  async spill(sql: string): Promise<{ part: ScratchBytes; rowCount: number }> {
     const part = new ScratchBytes(this.#scratchPath());
     const { rowsChanged } = await this.run(`COPY (${sql}) TO ${quoted(part.path)} (FORMAT parquet)`);
     await part.seal();
+    return { part, rowCount: rowsChanged };
+  }
+
+  async write(sql: string, _: Fields, name: string | undefined): Promise<Written> {
+    const { part, rowCount } = await this.spill(sql);
     if (name === undefined)
       this.#attempt.onRelease(() => rmSync(this.#attempt.scratch, { recursive: true, force: true }));
-    return { parts: [part], rowCount: rowsChanged };
+    return { parts: [part], rowCount };
   }
 
   async close(): Promise<void> {

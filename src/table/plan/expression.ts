@@ -154,7 +154,7 @@ export function constant(value: unknown, near?: DataType): Expression {
   // A param may be set to more digits than its default has.
   const isWidened =
     spec && near && (!own || (isNumeric(own) && own !== "double" && isNumeric(near)) || isTemporal(near));
-  const type = isWidened ? near : own;
+  const type = isWidened ? (own && isDecimal(own) && commonType(own, near)) || near : own;
   if (type) return literal(value, type);
   if (spec || value === null || Array.isArray(value))
     throw refusal(

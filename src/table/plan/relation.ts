@@ -27,6 +27,8 @@ export interface Scan {
   readonly format: Format;
   readonly source: Step<unknown>;
   readonly options: CsvOptions;
+  /** Its rows come in an order that their columns do not tell. */
+  readonly isOrdered?: true;
 }
 
 export type JoinKind = "inner" | "left" | "full" | "semi" | "anti";
@@ -98,6 +100,19 @@ export function planOf(root: Relation): Plan {
     return isRecord ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1))) : value;
   });
   return { relations, inputs, text };
+}
+
+/** What gives a relation's rows their order, if they have one. */
+export function ordererOf(root: Relation): Relation | undefined {
+  let relation = root;
+  while (/^(select|filter|limit|explode)$/.test(relation.op)) relation = relation.inputs[0] as Relation;
+  return relation.op === "sort" || (relation.op === "scan" && relation.isOrdered) ? relation : undefined;
+}
+
+/** The scans whose own order shows in a plan's result, or decides what a limit keeps. */
+export function orderedScansOf({ relations }: Plan): Set<Relation> {
+  const showing = relations.filter(({ op }, i) => op === "limit" || i === relations.length - 1);
+  return new Set(showing.flatMap((relation) => ordererOf(relation) ?? []).filter(({ op }) => op === "scan"));
 }
 
 /** The order of a relation's rows, if it has one that its own columns still tell. */

@@ -1,7 +1,7 @@
 import { pipeline, Readable } from "node:stream";
 import { LONGEST_LINE } from "../../text/decode.ts";
 import { codeOf, UserError } from "../../text/errors.ts";
-import { DIALECT, layoutOf, quoteFault, type RawRow } from "../../text/sheet.ts";
+import { DIALECT, layoutOf, loosely, quoteFault, type RawRow } from "../../text/sheet.ts";
 import { Ambiguous, Dates, Numbers } from "../../text/spellings.ts";
 import { suggest } from "../../text/suggest.ts";
 import { counted } from "../../text/units.ts";
@@ -12,8 +12,6 @@ import { spoolLine } from "./spool.ts";
 import type { TextFile } from "./text-file.ts";
 
 const WAYS_OUT = { decimalMark: '"." or ","', dateOrder: '"dmy" or "mdy"' };
-
-const loosely = (name: string): string => name.toLowerCase().replace(/[\s_-]+/g, "");
 
 /** Where each column is in the header, or -1. A name is found whatever its case and spacing, if only one is like it. */
 function positionsOf(
@@ -61,8 +59,10 @@ export class CsvFile {
   static async open(file: TextFile, fields: Fields, options: CsvOptions): Promise<CsvFile> {
     const csv = new CsvFile(file, fields, options);
     const head = await file.head();
-    const { delimiter, header, skipped } = await layoutOf(head, file.name, options.delimiter);
     const hasHeader = options.header !== false;
+    const required = namesOf(fields).filter((name) => !options.optional?.includes(name));
+    const wanted = required.length > 0 ? required : namesOf(fields).slice(0, 1);
+    const { delimiter, header, skipped } = await layoutOf(head, file.name, options.delimiter, hasHeader ? wanted : []);
     if (hasHeader && !header)
       throw new UserError("the file has no header", { place: file.name, hint: "Check that it was written whole." });
     csv.delimiter = delimiter;
@@ -72,6 +72,7 @@ export class CsvFile {
     csv.positions = positionsOf(fields, csv.names, options, `${file.name}:${csv.#headerLine}`);
     csv.isRegular = skipped === 0 && csv.#headerLine <= 1 && options.decimalMark !== ",";
     await csv.#sample(head);
+    if (Numbers.agree(csv.#spellings.filter((spelling) => spelling instanceof Numbers)) === ",") csv.isRegular = false;
     return csv;
   }
 

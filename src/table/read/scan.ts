@@ -66,11 +66,14 @@ async function spooled(lines: AsyncIterable<string>, fields: Fields, scratch: Sc
   return ofSpool(bytes, fields);
 }
 
-/** A folder's own bookkeeping, such as `_SUCCESS`, is left out. */
+/** A folder's own bookkeeping, such as `_SUCCESS` and all in `_temporary/`, is left out. */
 function filesIn(source: unknown): FileHandle[] {
   if (Array.isArray(source)) return source.flatMap(filesIn);
   if (source instanceof FileHandle) return [source];
-  if (source instanceof DirHandle) return source.files().filter(({ name }) => !/^[_.]/.test(name));
+  if (source instanceof DirHandle) {
+    const { entries } = source.contents;
+    return source.files().filter((_, i) => !/(^|\/)(\.|_(?![^/]*=))/.test(entries[i]?.path ?? ""));
+  }
   throw new UserError(`a table is read from files or folders, but its source gave ${kindOf(source)}`, {
     hint: "For rows that a step gives, use fromRows.",
   });
@@ -124,7 +127,7 @@ async function csvReader(files: readonly TextFile[], { fields, options }: Scan &
 
 function jsonReader(files: readonly TextFile[], { fields, options }: Scan & Relation): TextReader {
   const select: Direct["select"] = (from, dialect) =>
-    `SELECT ${aliased(fields.map(([name, type]) => strictly(dialect.identifier(name), type, "^[\\[{].*[\\]}]\\z", dialect))).join(", ")} FROM ${from}`;
+    `SELECT ${aliased(fields.map(([name, type]) => strictly(dialect.identifier(name), type, "^([\\[{].*[\\]}]|-?[0-9]+\\.0)\\z", dialect))).join(", ")} FROM ${from}`;
   const columns = fields.map(([name, type]) => [name, asText(type)] as const);
   return {
     spool: () => spoolJson(files, fields, options),

@@ -40,6 +40,8 @@ export function parseAddress(url: string): Address {
     user_id: user,
     ...others
   } = Object.fromEntries(pairs);
+  if (!/^(true|false)$/i.test(tls ?? "true"))
+    throw new UserError("use_ssl in the address of Spark must be true or false");
   const isLocal = /^(localhost|127(\.\d+){3}|\[::1\])$/i.test(host);
   // As in Spark's own clients, a token does not cross a network in the clear unless that is asked for.
   const usesTls = tls === undefined ? token !== undefined && !isLocal : tls.toLowerCase() === "true";

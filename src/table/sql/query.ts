@@ -12,6 +12,8 @@ import { Expressions, orderSql, type Scope } from "./expressions.ts";
 export interface Bindings extends Pick<Scope, "boundValue" | "now"> {
   /** A query with a scan's columns as c0, c1 and so on. */
   scan(scan: Scan): string;
+  /** The scans that also have each row's position, as o0. */
+  readonly ordered: ReadonlySet<Relation>;
 }
 
 interface Compiled {
@@ -81,7 +83,11 @@ export class Query {
   }
 
   #define(relation: Relation): [sql: string, order?: Compiled["order"]] {
-    if (relation.op === "scan") return [this.#bindings.scan(relation)];
+    if (relation.op === "scan")
+      return [
+        this.#bindings.scan(relation),
+        this.#bindings.ordered.has(relation) ? [{ descending: false, nullsFirst: true }] : [],
+      ];
     const inputs = relation.inputs.map((input) => this.#compiled.get(input) as Compiled);
     const { sql } = this.#expressions(inputs);
     if (relation.op === "sql") return [this.#raw(relation, inputs, sql)];
