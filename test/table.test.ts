@@ -175,7 +175,7 @@ test.each([
 });
 
 test("CSV quotes a cell with any kind of space around it", async () => {
-  const rows = ["\va", "\u00a0a", "\u2028"].map((text) => ({ text }));
+  const rows = ["\va", "\u00a0a", "\u2028a"].map((text) => ({ text }));
   const again = readCsv(fromRows(rows, { text: "string" }).toCsv("csv"), { text: "string" });
   expect((await new Project().run({ rows: again.collect() })).values.rows).toEqual(rows);
 });
