@@ -6,6 +6,7 @@ export { command } from "./steps/command.ts";
 export type { Encoded, Format, RowFormat } from "./steps/format.ts";
 export { type Context, step } from "./steps/function.ts";
 export { Dir, File } from "./steps/handles.ts";
+export { type Job, job } from "./steps/job.ts";
 export { param } from "./steps/param.ts";
 export type { StepOptions } from "./steps/settings.ts";
 export { listOf, type Sh, sh } from "./steps/sh.ts";

@@ -4,7 +4,7 @@ import { count, readCsv, readLines } from "headrace/table";
 const topics = readCsv("topics.csv", { topic: "string", department: "string" });
 
 /** Each line of the log is `day|topic|text`. */
-const parsed = readLines("documents.log")
+export const parsed = readLines("documents.log")
   .select((c) => ({ parts: c.line.split(/\|/) }))
   .select((c) => ({ day: c.parts.at(0).cast("date"), topic: c.parts.at(1), words: c.parts.at(2).split(/\s+/).size() }))
   .store("parsed");

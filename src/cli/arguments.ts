@@ -1,7 +1,8 @@
 import { existsSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
-import { languageOf, loadProgram, type Program } from "../languages/program.ts";
+import { type Given, languageOf, loadProgram, type Program } from "../languages/program.ts";
 import { chooseTargets, type Exported, findPipeline, looksLikeFile } from "../load/pipeline.ts";
+import type { RunOptions } from "../run/options.ts";
 import { UserError } from "../text/errors.ts";
 import { nearest } from "../text/suggest.ts";
 
@@ -11,6 +12,20 @@ export interface PipelineFlags {
   readonly param?: Record<string, string>;
   readonly list?: string[];
   readonly spark?: string;
+}
+
+/** The flags of the verbs that run steps. */
+export interface WorkFlags extends PipelineFlags {
+  readonly jobs?: number;
+  readonly executor?: "local" | "slurm";
+  readonly partition?: string;
+  readonly account?: string;
+  readonly sbatch?: string[];
+}
+
+export function optionsOf(file: string, flags: WorkFlags): RunOptions & { root: string } {
+  const { store, param: params, jobs, spark, executor, partition, account, sbatch } = flags;
+  return { root: rootOf(file), store, params, jobs, spark, executor, slurm: { partition, account, options: sbatch } };
 }
 
 /** Splits `[FILE] [NAME...]`. */
@@ -27,11 +42,24 @@ export function rootOf(file: string): string {
   return basename(folder) === "uploads" && existsSync(join(folder, "../format")) ? process.cwd() : folder;
 }
 
-export function programOf(file: string, flags: PipelineFlags): Promise<Program> {
-  return loadProgram(file, { params: flags.param ?? {}, lists: flags.list ?? [] });
+export function givenOf(flags: PipelineFlags): Given {
+  return { params: flags.param ?? {}, lists: flags.list ?? [] };
 }
 
-export function targetsOf({ exported, unnamed, required }: Program, names: readonly string[], file: string): Exported {
+export function programOf(file: string, flags: PipelineFlags): Promise<Program> {
+  return loadProgram(file, givenOf(flags));
+}
+
+export function targetsOf(
+  { exported, unnamed, required, jobs = {} }: Program,
+  names: readonly string[],
+  file: string,
+): Exported {
+  const job = Object.keys(jobs).find((name) => names.includes(name) || Object.keys(exported).length === 0);
+  if (job !== undefined)
+    throw new UserError(`${job} is a job, which needs an input`, {
+      hint: `Use headrace serve, or export ${job}.with(input).`,
+    });
   return { ...chooseTargets(exported, names, file), ...(names.length === 0 && unnamed), ...required };
 }
 

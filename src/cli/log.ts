@@ -137,7 +137,7 @@ async function showRun(run: RunRecord, store: Store, { json, open }: LogFlags): 
   const page = new LivePage();
   await page.listen();
   const url = page.begin(run, store);
-  page.finish({ run, previews: {} });
+  page.view?.finish({ run, previews: {} });
   await openInBrowser(url);
   await serveUntilInterrupted(page, url);
 }

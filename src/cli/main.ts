@@ -11,6 +11,7 @@ import type { LogFlags } from "./log.ts";
 import { EXIT, exit, printError } from "./output.ts";
 import type { RunFlags } from "./run.ts";
 import type { ScriptFlags } from "./script.ts";
+import type { ServeFlags } from "./serve.ts";
 import type { VerifyFlags } from "./verify.ts";
 import type { WhyFlags } from "./why.ts";
 
@@ -23,6 +24,11 @@ function collect(value: string, earlier: string[] = []): string[] {
 function count(text: string): number {
   if (/^[1-9]\d*$/.test(text)) return Number(text);
   throw new InvalidArgumentError("It must be a whole number, 1 or more.");
+}
+
+function port(text: string): number {
+  if (/^\d+$/.test(text) && Number(text) < 65_536) return Number(text);
+  throw new InvalidArgumentError("It must be a whole number below 65536.");
 }
 
 function duration(text: string): number {
@@ -66,21 +72,26 @@ const program = new Command("headrace")
   .version(version)
   .exitOverride();
 
-program
-  .command("run")
+/** A verb that runs steps. */
+function working(name: string): Command {
+  return program
+    .command(name)
+    .addOption(storeOption())
+    .addOption(paramOption())
+    .addOption(listOption())
+    .addOption(sparkOption())
+    .option("-j, --jobs <n>", "how many CPUs to use (default: all), or on Slurm how many jobs (default: 1000)", count)
+    .addOption(new Option("--executor <name>", "where commands and worker steps run").choices(["local", "slurm"]))
+    .option("--partition <name>", "the Slurm partition")
+    .option("--account <name>", "the Slurm account")
+    .option("--sbatch <option>", "a further option of sbatch, such as --qos=long; may be repeated", collect);
+}
+
+working("run")
   .description("bring a pipeline's results up to date")
   .usage("[FILE] [TARGET...] [options]")
   .argument("[arguments...]", "FILE is pipeline.ts by default; targets are its exported steps, all by default")
-  .addOption(storeOption())
   .option("--out <dir>", "where results are laid out (default: results, beside FILE)")
-  .addOption(paramOption())
-  .addOption(listOption())
-  .addOption(sparkOption())
-  .option("-j, --jobs <n>", "how many CPUs to use (default: all), or on Slurm how many jobs (default: 1000)", count)
-  .addOption(new Option("--executor <name>", "where commands and worker steps run").choices(["local", "slurm"]))
-  .option("--partition <name>", "the Slurm partition")
-  .option("--account <name>", "the Slurm account")
-  .option("--sbatch <option>", "a further option of sbatch, such as --qos=long; may be repeated", collect)
   .option("-k, --keep-going", "after a failure, go on with what does not depend on it")
   .option("--force <step>", "compute a step even if it is cached; may be repeated", collect)
   .option("--only <step>", "run this step and no other; may be repeated", collect)
@@ -93,6 +104,17 @@ program
   .action(async (args: string[], flags: RunFlags) => {
     status = await (await import("./run.ts")).runVerb(args, flags);
   });
+
+working("serve")
+  .description("keep a pipeline loaded, and run its jobs on request")
+  .argument("[file]", "pipeline.ts by default")
+  .option("--host <address>", "where to listen (default: 127.0.0.1)")
+  .option("--port <n>", "0 is any free one (default: 7411)", port)
+  .option("--token <token>", "what clients must send (default: $HEADRACE_TOKEN, or one that is made and printed)")
+  .option("--allow-host <name>", "a further name that the server goes by; may be repeated", collect)
+  .option("--queue <n>", "how many jobs may be unfinished (default: 1000)", count)
+  .addHelpText("after", examples("headrace serve --port 8080 --store s3://bucket/store"))
+  .action(async (file: string | undefined, flags: ServeFlags) => (await import("./serve.ts")).serveVerb(file, flags));
 
 program
   .command("why")

@@ -55,17 +55,6 @@ export function printError(error: unknown, asJson: boolean): void {
   if (asJson) answerJson({ ok: false, error: messageOf(error) });
 }
 
-/** Hands whatever the pipeline's own code prints to `take`, so that stdout holds only the verb's answer. */
-export function divertOutput(take: (text: string) => void): void {
-  const write = (chunk: string | Uint8Array, ...rest: unknown[]): boolean => {
-    take(typeof chunk === "string" ? chunk : Buffer.from(chunk).toString());
-    const done = rest.find((argument) => typeof argument === "function");
-    if (done) process.nextTick(done);
-    return true;
-  };
-  process.stdout.write = process.stderr.write = write;
-}
-
 /** Ends the process once all is written. A step that timed out may have left timers that would keep it alive. */
 export async function exit(status: number): Promise<never> {
   await Promise.all([writeOut, writeErr].map((write) => new Promise<void>((resolve) => write("", resolve))));

@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import type { Program } from "../languages/program.ts";
 import { type Execution, execute } from "../run/execute.ts";
-import { type PipelineFlags, programOf, rootOf, targetsOf } from "./arguments.ts";
+import { optionsOf, type PipelineFlags, programOf, rootOf, targetsOf } from "./arguments.ts";
 import { View } from "./view.ts";
 
 /** A dry run that leaves no record, for the verbs that only look. */
@@ -13,7 +13,7 @@ export async function rehearse(
   const view = new View();
   const program = await programOf(file, flags);
   const root = rootOf(file);
-  const options = { root, out: join(root, "results"), store: flags.store, params: flags.param, spark: flags.spark };
+  const options = { ...optionsOf(file, flags), out: join(root, "results") };
   const controls = { file, dryRun: true, unrecorded: true, listener: view.hear, warnings: program.warnings };
   return { ...(await execute(targetsOf(program, names, file), options, controls)), program };
 }

@@ -33,12 +33,12 @@ export class RunPage {
   };
 
   hear(event: RunEvent): void {
-    if (this.#flags.ui) this.#page.hear(event);
+    if (this.#flags.ui) this.#page.view?.hear(event);
   }
 
   async finish({ record, previews = {}, report }: Execution): Promise<void> {
     const { ui } = this.#flags;
-    this.#page.finish({ run: record, previews });
+    this.#page.view?.finish({ run: record, previews });
     if (record.interrupted || (!ui && !report)) return;
     if (!ui && report?.startsWith("file:")) return openInBrowser(report);
     if (!ui) await openInBrowser(this.#url);

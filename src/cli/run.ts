@@ -9,25 +9,21 @@ import { listed } from "../text/suggest.ts";
 import { counted, formatDuration } from "../text/units.ts";
 import {
   fileAndNames,
-  type PipelineFlags,
+  optionsOf,
   programOf,
   rootOf,
   storeAndTargets,
   targetsOf,
   unaliased,
+  type WorkFlags,
 } from "./arguments.ts";
 import { Interrupts } from "./interrupts.ts";
 import { answer, answerJson, EXIT, paint, printable, remark } from "./output.ts";
 import { View } from "./view.ts";
 import type { Errand } from "./watch/errand.ts";
 
-export interface RunFlags extends PipelineFlags {
+export interface RunFlags extends WorkFlags {
   readonly out?: string;
-  readonly jobs?: number;
-  readonly executor?: "local" | "slurm";
-  readonly partition?: string;
-  readonly account?: string;
-  readonly sbatch?: string[];
   readonly keepGoing?: boolean;
   readonly force?: string[];
   readonly only?: string[];
@@ -47,8 +43,7 @@ export async function runVerb(args: readonly string[], flags: RunFlags, errand?:
   const program = await programOf(file, flags).finally(() => errand?.loaded(file));
   const [store, chosen] = storeAndTargets(file, names, program, flags);
   const targets = targetsOf(program, chosen, file);
-  const { param: params, jobs, keepGoing, dryRun, spark, executor } = flags;
-  const slurm = { partition: flags.partition, account: flags.account, options: flags.sbatch };
+  const { keepGoing, dryRun } = flags;
   const [force, only] = [flags.force, flags.only].map((titles) => titles?.map((title) => unaliased(title, program)));
   const root = rootOf(file);
   const out = resolve(flags.out ?? join(root, "results"));
@@ -65,7 +60,7 @@ export async function runVerb(args: readonly string[], flags: RunFlags, errand?:
   };
 
   if (!dryRun) await view.goLive();
-  const options = { root, out, store, params, jobs, keepGoing, force, only, spark, executor, slurm };
+  const options = { ...optionsOf(file, flags), out, store, keepGoing, force, only };
   const controls = {
     file,
     exported: Object.keys(program.exported),

@@ -26,5 +26,5 @@ export async function serveUntilInterrupted(page: LivePage, url: string): Promis
 }
 
 export async function linger(page: LivePage): Promise<void> {
-  for (const end = Date.now() + LINGER; page.isWatched && Date.now() < end; ) await sleep(50);
+  for (const end = Date.now() + LINGER; page.view?.isWatched && Date.now() < end; ) await sleep(50);
 }

@@ -1,8 +1,9 @@
 import type { RunEvent } from "../engine/events.ts";
 import { describeFailure } from "../run/summary.ts";
 import { isStep, type NodeInfo, titleOfNode } from "../store/run-record.ts";
+import { divertOutput } from "../text/output.ts";
 import { formatDuration } from "../text/units.ts";
-import { divertOutput, errorText, isTerminal, paint, printable, warningText, writeErr } from "./output.ts";
+import { errorText, isTerminal, paint, printable, warningText, writeErr } from "./output.ts";
 import { type Group, Tally } from "./tally.ts";
 
 const FRAME_TIME = 100;

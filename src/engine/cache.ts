@@ -1,5 +1,5 @@
 import { rmSync, writeFileSync } from "node:fs";
-import { endOf, type Logs, type Yield } from "../executors/attempt.ts";
+import { endOf, type Logs, StepFailure, type Yield } from "../executors/attempt.ts";
 import { redact } from "../executors/environment.ts";
 import type { Outs } from "../executors/in-situ/outs.ts";
 import { digestBytes, digestOf } from "../keys/digest.ts";
@@ -136,7 +136,7 @@ export class Cache {
 
   async #compute(order: Order): Promise<Found> {
     const { task, keyed, seen, motive, reason } = order;
-    const { store, dryRun, ran, started } = this.#session;
+    const { store, dryRun, ran, started, flights, brake } = this.#session;
     const { key } = keyed;
     if (dryRun || !this.#mayRun(task)) {
       const mayRun = this.#mayRun(task);
@@ -147,33 +147,28 @@ export class Cache {
       });
       throw new Blocked(task);
     }
+    const isShared = motive === "miss" || motive === "lost";
+    // Someone may have finished this step while it waited for its turn.
+    const shortcut = async (): Promise<Found | undefined> => {
+      const latest = isShared ? await store.records.since(key, seen) : seen;
+      if (latest === seen || !latest.record || !(await this.#isWhole(latest.record))) return undefined;
+      this.#report(task, latest as Found, { status: "cached", reason: "another run computed it meanwhile" });
+      return latest as Found;
+    };
+    const finish = async (made: Yield, timing: Timing, scratch: string): Promise<Found> => {
+      const found = await this.#commit(order, made, timing, scratch);
+      const outcome = { status: "ran", reason, started: timing.started - +started, duration: timing.duration } as const;
+      ran.set(key, outcome);
+      this.#report(task, found, outcome);
+      return found;
+    };
+    const compute = (): Promise<Found> =>
+      this.recovering(() => this.#runner.run(task, { key, reason, shortcut, finish }));
+    // A run that is stopping makes no retries, so its failure may not be another's.
+    const isFinal = (error: unknown): boolean => error instanceof StepFailure && !this.#progress.isStopping;
     try {
       await this.#session.marker.raise();
-      return await this.recovering(() =>
-        this.#runner.run<Found>(task, {
-          key,
-          reason,
-          // Someone may have finished this step while it waited for its turn.
-          shortcut: async () => {
-            const latest = motive === "miss" || motive === "lost" ? await store.records.since(key, seen) : seen;
-            if (latest === seen || !latest.record || !(await this.#isWhole(latest.record))) return undefined;
-            this.#report(task, latest as Found, { status: "cached", reason: "another run computed it meanwhile" });
-            return latest as Found;
-          },
-          finish: async (made, timing, scratch) => {
-            const found = await this.#commit(order, made, timing, scratch);
-            const outcome = {
-              status: "ran",
-              reason,
-              started: timing.started - +started,
-              duration: timing.duration,
-            } as const;
-            ran.set(key, outcome);
-            this.#report(task, found, outcome);
-            return found;
-          },
-        }),
-      );
+      return await (isShared ? flights.join(key, brake, { compute, adopt: shortcut, isFinal }) : compute());
     } catch (error) {
       throw this.#progress.fail(task, error, { key, reason });
     }

@@ -82,7 +82,7 @@ export async function callBack(
       argument: () => tracker.digestOfValue(item),
       writes,
     };
-    calls.push({ step, frame, label: label ?? "" });
+    calls.push({ step: spec.adapt?.(step) ?? step, frame, label: label ?? "" });
   }
   for (const variable of written()) writes.add(variable);
   return calls;

@@ -1,4 +1,3 @@
-import { engineOf } from "../executors/services.ts";
 import { tracesOf } from "../keys/code/step-traces.ts";
 import type { Trace } from "../keys/code/trace.ts";
 import type { Tracker } from "../keys/code/tracker.ts";
@@ -9,7 +8,6 @@ import { isHandle } from "../store/handles.ts";
 import { publicUrl } from "../store/remote/http.ts";
 import { type Outcome, titleOf } from "../store/run-record.ts";
 import type { Lineage, Result } from "./result.ts";
-import type { Session } from "./session.ts";
 
 /** One call of an `each` or `flatMap` callback. */
 export interface Frame {
@@ -107,9 +105,9 @@ export class Graph {
   readonly #onNode: (node: Node) => void;
 
   /** `onNode` hears of each node once its inputs and what it has captured are nodes too. */
-  constructor({ tracker, services }: Pick<Session, "tracker" | "services">, onNode: (node: Node) => void) {
+  constructor(tracker: Tracker, engine: "duckdb" | "spark", onNode: (node: Node) => void) {
     this.#tracker = tracker;
-    this.#engine = engineOf(services);
+    this.#engine = engine;
     this.#onNode = onNode;
   }
 

@@ -6,6 +6,8 @@ import type { RunEntry, Runs } from "../store/runs.ts";
 /** How far back the search for a step goes. A new step is found nowhere, and must not cost a read of every run. */
 const MOST_RUNS = 50;
 const MOST_BYTES = 32 << 20;
+/** A server that has seen this many starts afresh. */
+const MOST_TITLES = 100_000;
 
 /** Finds the key that a step had the last time that it had a result. It reads runs only as far back as it must. */
 export class History {
@@ -34,6 +36,12 @@ export class History {
     return this.#keys.get(title)?.[occurrence];
   }
 
+  /** Takes in a run that this process has made since. */
+  note({ nodes }: RunRecord): void {
+    if (this.#keys.size > MOST_TITLES) for (const known of [this.#keys, this.#names]) known.clear();
+    this.#index(nodes, true);
+  }
+
   /** Whether a step of this name was seen under any label. Ask after {@link lastKey} has found nothing. */
   knows(name: string): boolean {
     return this.#names.has(name);
@@ -50,17 +58,18 @@ export class History {
     if (!entry) return false;
     this.#bytesRead += entry.size;
     const run = await this.#runs.read(entry.id);
-    if (run && !run.dryRun && basename(run.pipeline.name) === basename(this.#pipeline.name)) this.#index(run);
+    if (run && !run.dryRun && basename(run.pipeline.name) === basename(this.#pipeline.name))
+      this.#index(run.nodes, false);
     return true;
   }
 
-  #index({ nodes }: RunRecord): void {
+  #index(nodes: RunRecord["nodes"], isNewer: boolean): void {
     const found = new Map<string, Digest[]>();
     for (const node of nodes) {
       if (!isStep(node) || node.record === undefined || !isDigest(node.key) || node.name === undefined) continue;
       const title = titleOf(node.name, node.label);
       this.#names.add(node.name);
-      if (!this.#keys.has(title) && !found.get(title)?.push(node.key)) found.set(title, [node.key]);
+      if ((isNewer || !this.#keys.has(title)) && !found.get(title)?.push(node.key)) found.set(title, [node.key]);
     }
     for (const [title, keys] of found) this.#keys.set(title, keys);
   }

@@ -1,3 +1,4 @@
+import { engineOf } from "../executors/services.ts";
 import type { Trace } from "../keys/code/trace.ts";
 import { digestOf } from "../keys/digest.ts";
 import { plainIdentity } from "../keys/identity.ts";
@@ -75,7 +76,7 @@ export class Pass implements Visitor, Deriver {
     this.#sources = sources;
     this.values = new Values(session.leftovers);
     this.progress = new Progress(session);
-    this.graph = new Graph(session, (node) => {
+    this.graph = new Graph(session.tracker, engineOf(session.services), (node) => {
       this.values.hold([...node.inputs, ...node.captured], keepsNothing(node));
       if (node.is("each", "flatMap")) this.#uncalled++;
       if (isTaskNode(node)) for (const name of node.spec.settings.passEnv) session.secrets.add(name);

@@ -79,7 +79,11 @@ export class Runner {
       const needs = { cpus: settings.cpus, memory: settings.memory[number - 1] ?? settings.memory.at(-1) ?? 0 };
       this.#warnIfOversized(name, needs, executor.capacity);
       // Deeper steps go first, so that one item is finished, and its values freed, before the next is begun.
-      const release = await executor.reserve(needs, { priority: task.depth, number: task.id });
+      const release = await executor.reserve(needs, {
+        priority: task.depth,
+        since: +this.#session.started,
+        number: task.id,
+      });
       const controller = new AbortController();
       try {
         const found = this.#progress.isStopping ? undefined : await duty.shortcut?.();

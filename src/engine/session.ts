@@ -11,6 +11,7 @@ import type { Views } from "../store/views.ts";
 import type { Workspace } from "../store/workspace.ts";
 import type { Brake } from "./brake.ts";
 import type { Listener } from "./events.ts";
+import type { Flights } from "./flights.ts";
 import type { History } from "./history.ts";
 import type { Leftovers } from "./leftovers.ts";
 import type { Selection } from "./selection.ts";
@@ -45,6 +46,7 @@ export interface Session {
   readonly executor: Executor;
   /** Where commands and worker steps go instead, if anywhere. */
   readonly cluster: Executor | undefined;
+  readonly flights: Flights;
   readonly services: Services;
   readonly leftovers: Leftovers;
   readonly tracker: Tracker;

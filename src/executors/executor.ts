@@ -51,9 +51,10 @@ export interface Exit {
   readonly duration?: number;
 }
 
-/** A step's place in line: a higher priority goes first, and among equals a lower number. */
+/** A step's place in line: a higher priority goes first, and among equals the earlier run, and its lower number. */
 export interface Turn {
   readonly priority: number;
+  readonly since: number;
   readonly number: number;
 }
 

@@ -1,4 +1,5 @@
 import type { Store } from "../store/store.ts";
+import type { WorkerPool } from "./workers/pool.ts";
 
 /** Where tables run, if not on DuckDB. */
 export interface SparkOptions {
@@ -39,11 +40,12 @@ export interface Services {
   readonly root: string;
   readonly store: Store;
   readonly resources: Resources;
+  readonly workers: WorkerPool;
   /** How many CPUs the whole run has. */
   readonly cpus: number;
   readonly spark: SparkOptions | undefined;
 }
 
-export function engineOf({ spark }: Services): "duckdb" | "spark" {
+export function engineOf({ spark }: Pick<Services, "spark">): "duckdb" | "spark" {
   return spark ? "spark" : "duckdb";
 }

@@ -4,7 +4,7 @@ import type { Needs, Release, Turn } from "./executor.ts";
 interface Queue {
   readonly needs: Needs;
   readonly priority: number;
-  readonly waiting: { readonly number: number; readonly grant: (release: Release) => void }[];
+  readonly waiting: { readonly since: number; readonly number: number; readonly grant: (release: Release) => void }[];
   next: number;
 }
 
@@ -22,7 +22,7 @@ export class Slots {
     this.#memory = capacity.memory;
   }
 
-  reserve(asked: Needs, { priority, number }: Turn): Promise<Release> {
+  reserve(asked: Needs, { priority, since, number }: Turn): Promise<Release> {
     const needs = exceeds(asked, this.capacity) ? this.capacity : asked;
     const id = `${needs.cpus} ${needs.memory} ${priority}`;
     const queue = this.#queues.get(id) ?? { needs, priority, waiting: [], next: 0 };
@@ -30,8 +30,8 @@ export class Slots {
     this.#dispatchSoon();
     // Look-ups end in any order, but nearly in this one.
     const { waiting, next } = queue;
-    const at = waiting.findLastIndex((other, i) => i < next || other.number < number) + 1;
-    return new Promise((grant) => waiting.splice(at, 0, { number, grant }));
+    const at = waiting.findLastIndex((other, i) => i < next || (other.since - since || other.number - number) < 0) + 1;
+    return new Promise((grant) => waiting.splice(at, 0, { since, number, grant }));
   }
 
   /** Waits a turn of the event loop, so that the consumers of a step that just ended can compete for its room. */

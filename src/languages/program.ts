@@ -1,5 +1,6 @@
 import { extname } from "node:path";
 import type { Exported } from "../load/pipeline.ts";
+import type { Job } from "../steps/job.ts";
 import type { Spec } from "../steps/spec.ts";
 import { UserError } from "../text/errors.ts";
 import { shortPath } from "../text/site.ts";
@@ -23,6 +24,8 @@ export interface Script {
 export interface Program {
   /** The targets that can be asked for by name. */
   readonly exported: Exported;
+  /** What only a server runs. */
+  readonly jobs?: Readonly<Record<string, Job>>;
   /** Further targets of a run that names none. */
   readonly unnamed?: Exported;
   /** Further targets of every run. */
@@ -51,5 +54,5 @@ export async function loadProgram(file: string, given: Given): Promise<Program> 
     throw new UserError(`${shortPath(file)} takes no --list`, { hint: "List files are for PipelineDog projects." });
   }
   if (language === "pipescript") return (await import("./pipescript/compile.ts")).loadScript(file, given.params);
-  return { exported: await (await import("../load/pipeline.ts")).loadPipeline(file) };
+  return (await import("../load/pipeline.ts")).loadPipeline(file);
 }

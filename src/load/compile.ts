@@ -16,8 +16,10 @@ const MODULE_SYNTAX = /^\s*(import\s*["'{*]|import\s+[\w$]+\s*(,|from\b)|export\
 
 /** What a pipeline gets when it imports Headrace: the copy that is running, whichever the project has installed. */
 export function ownModule(specifier: string): string | undefined {
-  const subpath = /^headrace(|\/table)$/.exec(specifier)?.[1];
-  return subpath === undefined ? undefined : fileURLToPath(new URL(`..${subpath}/index.js`, import.meta.url));
+  const subpath = /^headrace(|\/table|\/testing|\/client)$/.exec(specifier)?.[1];
+  return subpath === undefined
+    ? undefined
+    : fileURLToPath(new URL(`..${subpath === "/client" ? "/server/client" : subpath}/index.js`, import.meta.url));
 }
 
 /** A user's file as JavaScript. Its syntax says whether it is a module, whatever its project's `type` is. */

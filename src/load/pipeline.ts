@@ -2,6 +2,7 @@ import { existsSync, readFileSync, realpathSync, statSync } from "node:fs";
 import { dirname, extname, join } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { all, isRecord } from "../steps/all.ts";
+import { Job } from "../steps/job.ts";
 import { Step } from "../steps/step.ts";
 import { pathOfUrl } from "../store/source-paths.ts";
 import { decodeSaved } from "../text/decode.ts";
@@ -54,7 +55,7 @@ export function findPipeline(place = "."): string {
   });
 }
 
-export async function loadPipeline(file: string): Promise<Exported> {
+export async function loadPipeline(file: string): Promise<{ exported: Exported; jobs: Record<string, Job> }> {
   installLoader();
   let namespace: Record<string, unknown>;
   try {
@@ -71,7 +72,9 @@ export async function loadPipeline(file: string): Promise<Exported> {
       return [[name, all(value as Step<unknown>[])]];
     return value instanceof Step ? [[name, value]] : [];
   });
-  if (steps.length > 0) return Object.fromEntries(steps) as Exported;
+  const jobs = Object.entries(candidates).filter((entry): entry is [string, Job] => entry[1] instanceof Job);
+  if (steps.length + jobs.length > 0)
+    return { exported: Object.fromEntries(steps) as Exported, jobs: Object.fromEntries(jobs) };
   throw new UserError("it exports no step", {
     place: shortPath(file),
     hint: 'Export the steps whose results you want, as in: export const top = step("top", { … }).',

@@ -2,6 +2,7 @@ import { join, relative, resolve } from "node:path";
 import type { Brake } from "../engine/brake.ts";
 import { type Delivery, type Evaluation, evaluate } from "../engine/engine.ts";
 import type { Listener } from "../engine/events.ts";
+import type { Session } from "../engine/session.ts";
 import { digestBytes } from "../keys/digest.ts";
 import type { Script } from "../languages/program.ts";
 import type { Previews } from "../report/previews.ts";
@@ -11,7 +12,7 @@ import type { Step } from "../steps/step.ts";
 import type { RunHeading, RunRecord } from "../store/run-record.ts";
 import type { Store } from "../store/store.ts";
 import { shortPath } from "../text/site.ts";
-import { gitStateOf } from "./git.ts";
+import type { Host, HostControls } from "./host.ts";
 import { layOut } from "./layout.ts";
 import { checkNames, checkOnly, checkParamValues } from "./names.ts";
 import { checkOptions, type RunOptions } from "./options.ts";
@@ -22,19 +23,18 @@ import { openSession } from "./session.ts";
 
 export type Targets = Readonly<Record<string, Step<unknown>>>;
 
-/** What the CLI sets beyond the public options. */
-export interface Controls {
-  readonly dryRun?: boolean | undefined;
-  /** The pipeline's file. With it, the process is taken to be this run's alone, and no values are returned. */
-  readonly file?: string | undefined;
+/** What the CLI and the server set beyond the public options. With a `file`, no values are returned. */
+export interface Controls extends HostControls {
+  /** A server's. Its runs leave a record but no page, which it makes when one is asked for. */
+  readonly host?: Host | undefined;
+  /** Takes each target while its files still stand. */
+  readonly deliver?: ((delivery: Delivery, session: Session) => Promise<void>) | undefined;
   /** The names of all the pipeline's targets. The results of any other that it once had are removed. */
   readonly exported?: readonly string[] | undefined;
   /** What reading the pipeline's file had to say. */
   readonly warnings?: readonly string[] | undefined;
   /** To be archived with the run. */
   readonly script?: Script | undefined;
-  /** Leave no run record. */
-  readonly unrecorded?: boolean | undefined;
   readonly listener?: Listener | undefined;
   readonly brake?: Brake | undefined;
   readonly onStart?: ((heading: RunHeading, store: Store) => void) | undefined;
@@ -59,9 +59,8 @@ export interface Execution {
 export async function execute(targets: Targets, options: RunOptions, controls: Controls): Promise<Execution> {
   checkOptions(options);
   const recorder = new Recorder();
-  const { session, heading } = await openSession(Object.keys(targets), options, controls, recorder);
+  const { session, heading, host } = await openSession(Object.keys(targets), options, controls, recorder);
   const { workspace, brake, warn } = session;
-  const git = controls.unrecorded ? undefined : gitStateOf(session.root);
   controls.onStart?.(heading, session.store);
   const out = options.out === undefined || session.dryRun ? undefined : resolve(options.out);
   const folder =
@@ -74,6 +73,7 @@ export async function execute(targets: Targets, options: RunOptions, controls: C
 
   const deliver = async (delivery: Delivery): Promise<void> => {
     if (controls.file === undefined) values.set(delivery.name, await delivery.get(delivery.result));
+    await controls.deliver?.(delivery, session);
     if (!folder) return;
     const layout = await layOut(delivery, warn);
     await folder.update(delivery.name, layout);
@@ -99,7 +99,8 @@ export async function execute(targets: Targets, options: RunOptions, controls: C
       deliver,
       inspect(nodes) {
         checkParamValues(session, nodes);
-        checkNames(session, nodes);
+        // A param of a server may be one that only its other jobs have.
+        if (!controls.host) checkNames(session, nodes);
         controls.onCode?.(nodes.flatMap((node) => [...(node.code?.files() ?? []), ...(node.format?.files() ?? [])]));
       },
     });
@@ -108,9 +109,7 @@ export async function execute(targets: Targets, options: RunOptions, controls: C
     if (controls.exported && !evaluation.failure && !brake.isOn) await folder?.keepOnly(controls.exported);
   } finally {
     options.signal?.removeEventListener("abort", interrupt);
-    await session.services.resources.close();
-    const isWhole = scope === "all" && evaluation !== undefined && !evaluation.failure;
-    await Promise.all([session.executor.close(isWhole), session.cluster?.close(isWhole)]);
+    if (!controls.host) await host.close(scope === "all" && evaluation !== undefined && !evaluation.failure);
     await session.views.clear();
     // The files of an ephemeral step are in scratch space, and a caller may hold handles to them.
     const isInUse =
@@ -120,7 +119,7 @@ export async function execute(targets: Targets, options: RunOptions, controls: C
     if (!isInUse) workspace.clear();
     folder?.save();
     session.remoteFiles.save();
-    workspace.close();
+    if (!controls.host) workspace.close();
     if (!evaluation) await session.marker.lower();
     if (controls.file === undefined) session.tracker.state.noteDrift();
   }
@@ -130,11 +129,13 @@ export async function execute(targets: Targets, options: RunOptions, controls: C
     values.delete(name);
     if (out && folder?.has(name) && !brake.isOn) warn(`${shortPath(join(out, name))} is from an earlier run`);
   }
-  const record = recordOf({ ...heading, scripts, scope, git: await git }, session, evaluation, recorder, texts);
-  const published = controls.unrecorded ? undefined : await publish(record, session, evaluation);
+  const record = recordOf({ ...heading, scripts, scope, git: await host.git }, session, evaluation, recorder, texts);
+  const published = controls.unrecorded
+    ? undefined
+    : await publish(record, session, controls.host ? undefined : evaluation.nodes);
   // The marker outlasts the writing of the run's record, so that gc always sees one or the other.
   await Promise.all([session.marker.lower(), session.store.records.close()]);
-  if (record.ok) {
+  if (record.ok && !controls.host) {
     checkOnly(session, evaluation.nodes);
     checkNames(
       session,

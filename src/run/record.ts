@@ -51,20 +51,21 @@ function privyOf(nodes: readonly Node[]): Set<number> {
   return new Set([...given, ...reached].map(({ id }) => id));
 }
 
-/** Puts a run's record and page into the store. A run whose results stand does not fail for want of them. */
+/** Puts a run's record into the store, and with `nodes` its page. A run whose results stand does not fail for want of them. */
 export async function publish(
   record: RunRecord,
   session: Session,
-  { nodes }: Evaluation,
+  nodes: readonly Node[] | undefined,
 ): Promise<{ report: string; previews: Previews } | undefined> {
   const { store, warn } = session;
-  const privy = privyOf(nodes);
   try {
+    const json = JSON.stringify(record);
+    if (!nodes) return void (await store.runs.write(record.id, json));
+    const privy = privyOf(nodes);
     const previews = await previewsOf(
       record.nodes.filter(({ id }) => !privy.has(id)),
       session,
     );
-    const json = JSON.stringify(record);
     await store.runs.write(record.id, json, pageOf(record, json, previews));
     return { report: store.urlOf(pagePath(record.id)), previews };
   } catch (error) {

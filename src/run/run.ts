@@ -2,7 +2,7 @@ import { leaveToRun } from "../load/until-run.ts";
 import { isRecord, type Values } from "../steps/all.ts";
 import { Step } from "../steps/step.ts";
 import { kindOf, UserError } from "../text/errors.ts";
-import { execute, type Targets } from "./execute.ts";
+import { type Controls, execute, type Targets } from "./execute.ts";
 import type { RunOptions } from "./options.ts";
 import { describeFailure, type Summary, summarise } from "./summary.ts";
 
@@ -33,15 +33,15 @@ function checkTargets(targets: unknown): void {
   }
 }
 
-async function start(
+export async function start(
   targets: Targets,
   options: RunOptions,
-  dryRun: boolean,
+  controls: Controls,
 ): Promise<RunResult<Record<string, unknown>>> {
   await leaveToRun();
   checkTargets(targets);
   const onWarning = options.onWarning ?? ((message: string): void => process.emitWarning(message, "HeadraceWarning"));
-  const execution = await execute(targets, { ...options, onWarning }, { dryRun });
+  const execution = await execute(targets, { ...options, onWarning }, controls);
   const result = { ...summarise(execution), values: execution.values };
   if (!result.ok) throw new RunError(result, execution.cause ?? options.signal?.reason);
   return result;
@@ -54,11 +54,11 @@ async function start(
  * const { values } = await run({ top }, { store: "/shared/store", params: { limit: 5 } });
  */
 export async function run<T extends Targets>(targets: T, options: RunOptions = {}): Promise<RunResult<Values<T>>> {
-  return (await start(targets, options, false)) as RunResult<Values<T>>;
+  return (await start(targets, options, {})) as RunResult<Values<T>>;
 }
 
 /** Says what {@link run} would do, and why, without running any step. */
 export async function plan(targets: Targets, options: RunOptions = {}): Promise<Summary> {
-  const { values: _, ...summary } = await start(targets, options, true);
+  const { values: _, ...summary } = await start(targets, options, { dryRun: true });
   return summary;
 }

@@ -131,6 +131,8 @@ export interface ExpandSpec extends Base {
   readonly label: ((item: unknown, index: number) => string | number) | undefined;
   /** The file whose loading made it, if there is one. */
   readonly module: string | undefined;
+  /** What becomes of each step that the callback returns, where something in it is overridden. */
+  readonly adapt?: (step: Step<unknown>) => Step<unknown>;
 }
 
 export interface PickSpec extends Base {

@@ -40,7 +40,7 @@ export async function witnessing<T>(make: () => T): Promise<[Awaited<T>, Spec[]]
 export class Step<out T> {
   declare readonly [valueType]: T;
   #spec: Spec | (() => Spec);
-  readonly #serial = made++;
+  readonly #serial: number;
 
   static {
     specOf = (step) => {
@@ -50,8 +50,9 @@ export class Step<out T> {
     serialOf = (step) => step.#serial;
   }
 
-  /** A function puts the spec off until it is asked for, which for most tables is never. */
-  constructor(spec: Spec | (() => Spec)) {
+  /** A function puts the spec off until it is asked for, which for most tables is never. A copy has its `original`'s serial. */
+  constructor(spec: Spec | (() => Spec), original?: Step<unknown>) {
+    this.#serial = original ? original.#serial : made++;
     this.#spec = spec;
     if (typeof spec !== "function") witness?.(spec);
   }

@@ -13,7 +13,7 @@ export interface RunEntry {
 
 /** `<pipeline id>-<UTC time>-<random>`: one listing by prefix finds a pipeline's runs, and their names sort by time. */
 export function newRunId(pipeline: string, started: Date): string {
-  return `${pipeline}-${started.toISOString().replace(/[-:.Z]/g, "")}-${randomBytes(2).toString("hex")}`;
+  return `${pipeline}-${started.toISOString().replace(/[-:.Z]/g, "")}-${randomBytes(4).toString("hex")}`;
 }
 
 export function pagePath(id: string): string {
@@ -29,9 +29,9 @@ export class Runs {
   }
 
   /** The record comes first, since that is what gc finds a page by. */
-  async write(id: string, json: string, page: string | Promise<string>): Promise<void> {
+  async write(id: string, json: string, page?: Promise<string>): Promise<void> {
     const [, html] = await Promise.all([createWhole(this.#backend, `runs/${id}.json`, sealed(json)), page]);
-    await createWhole(this.#backend, pagePath(id), html);
+    if (html !== undefined) await createWhole(this.#backend, pagePath(id), html);
   }
 
   /** Of one pipeline or of all, newest first. */

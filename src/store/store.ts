@@ -69,8 +69,11 @@ async function placeOf(options: StoreOptions): Promise<Place> {
   return { url: pathToFileURL(`${folder}/`).href, folder, ...diskLayer(folder, options) };
 }
 
-/** Opens a store for a run, and makes it if there is none. `topic` says which runs need much the same records. */
-export async function openStore(options: StoreOptions, topic: string): Promise<Store> {
+/** A store as one run sees it. `topic` says which runs need much the same records. */
+export type StoreOpener = (topic: string, warn: StoreOptions["warn"]) => Store;
+
+/** Opens a store for any number of runs, and makes it if there is none. */
+export async function openStore(options: StoreOptions): Promise<StoreOpener> {
   const { workspace, warn } = options;
   const shared = await placeOf(options);
   const { url, folder } = shared;
@@ -90,19 +93,18 @@ export async function openStore(options: StoreOptions, topic: string): Promise<S
   const overlay = new Overlay(shared, local, probe, (error) => {
     warn(`${messageOf(error).split("\n")[0]}. New results are kept on this machine, in ${dirname(local.backend.root)}`);
   });
-  const bundles = folder === undefined ? new Bundles(overlay, topic) : undefined;
-  return {
+  return (topic, warnRun) => ({
     url,
     folder,
     backend: overlay,
     objects: overlay,
-    records: new Records(overlay, warn, bundles),
+    records: new Records(overlay, warnRun, folder === undefined ? new Bundles(overlay, topic) : undefined),
     runs: new Runs(overlay),
     urlOf(path) {
       const file = overlay.unshared(path);
       return file === undefined ? url + path : pathToFileURL(file).href;
     },
-  };
+  });
 }
 
 /** Opens a store as it is, to look after it. */

@@ -75,19 +75,26 @@ export class Workspace {
   readonly digests: FileDigests;
   readonly downloads: Downloads;
   readonly ledger: Ledger;
-  readonly s3 = new S3Client();
+  readonly s3: S3Client;
   readonly #saveSyntax: () => void;
+  readonly #parent: Workspace | undefined;
   #scratch: string | undefined;
   #names = 0;
 
-  constructor(root: string) {
+  /** `within` is a folder to use in the place of `.headrace`, or a workspace to share all but scratch space with. */
+  constructor(root: string, within?: string | Workspace) {
+    const parent = within instanceof Workspace ? within : undefined;
     const beside = join(root, WORKSPACE_FOLDER);
-    this.folder = claim(beside) ? beside : privateFolderFor(root);
-    this.defaultStore = join(fs.existsSync(join(beside, "store")) ? beside : this.folder, "store");
-    this.digests = new FileDigests(root, join(this.folder, "index"));
-    this.#saveSyntax = recallSyntax(join(this.folder, "syntax-index"));
-    this.downloads = new Downloads(join(this.folder, "downloads"), this.digests);
-    this.ledger = new Ledger(join(this.folder, "ledger"));
+    this.#parent = parent;
+    this.folder =
+      (within instanceof Workspace ? within.folder : within) ?? (claim(beside) ? beside : privateFolderFor(root));
+    this.defaultStore =
+      parent?.defaultStore ?? join(fs.existsSync(join(beside, "store")) ? beside : this.folder, "store");
+    this.digests = parent?.digests ?? new FileDigests(root, join(this.folder, "index"));
+    this.#saveSyntax = parent ? () => {} : recallSyntax(join(this.folder, "syntax-index"));
+    this.downloads = parent?.downloads ?? new Downloads(join(this.folder, "downloads"), this.digests);
+    this.ledger = parent?.ledger ?? new Ledger(join(this.folder, "ledger"));
+    this.s3 = parent?.s3 ?? new S3Client();
   }
 
   /** This run's own. Those of other runs are beside it. */
@@ -101,22 +108,25 @@ export class Workspace {
     return `${this.scratch}/${++this.#names}`;
   }
 
+  /** A new path for a folder that may outlast this run, though not its process. */
+  lastingPath(): string {
+    return join(this.folder, "tmp", `${hostname()}-${process.pid}-${randomBytes(4).toString("hex")}`);
+  }
+
   #makeScratch(): string {
-    const parent = join(this.folder, "tmp");
-    const prefix = `${hostname()}-`;
-    const folder = join(parent, `${prefix}${process.pid}-${randomBytes(4).toString("hex")}`);
+    const [parent, prefix] = [join(this.folder, "tmp"), `${hostname()}-`];
+    const folder = this.#parent?.scratchPath() ?? this.lastingPath();
     try {
       fs.mkdirSync(folder, { recursive: true });
     } catch (error) {
       throw inPlainWords(error, `make a scratch folder in ${parent}`);
     }
+    if (this.#parent) return folder;
     for (const name of fs.readdirSync(parent)) {
       const pid = name.startsWith(prefix) ? /^(\d+)-[0-9a-f]{8}$/.exec(name.slice(prefix.length))?.[1] : undefined;
       if (pid && !isAlive(Number(pid))) removeScratch(join(parent, name));
     }
-    if (!process.listeners("exit").includes(removeLeftovers)) process.on("exit", removeLeftovers);
-    removedAtExit.add(folder);
-    return folder;
+    return removeAtExit(folder);
   }
 
   /** Moves a failed step's scratch folder to where it outlasts the run, and returns that path. */
@@ -148,6 +158,12 @@ export class Workspace {
 
 function removeScratch(folder: string): void {
   if (!fs.existsSync(join(folder, JOBS_FOLDER))) removeTree(folder);
+}
+
+export function removeAtExit(folder: string): string {
+  if (!process.listeners("exit").includes(removeLeftovers)) process.on("exit", removeLeftovers);
+  removedAtExit.add(folder);
+  return folder;
 }
 
 function removeLeftovers(): void {

@@ -18,7 +18,7 @@ type Files = File | Dir | readonly (File | Dir)[];
 export type Source = string | Files | Step<Files> | readonly Step<Files>[];
 
 type GivenRow<S> = { readonly [Name in keyof S]?: Plain<S[Name]> | null };
-type GivenRows<S> = readonly GivenRow<S>[] | AsyncIterable<GivenRow<S>>;
+export type GivenRows<S> = readonly GivenRow<S>[] | AsyncIterable<GivenRow<S>>;
 
 function stepOf(source: unknown): Step<unknown> {
   if (typeof source !== "string") return Array.isArray(source) ? all(source) : toStep(source);

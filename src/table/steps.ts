@@ -9,7 +9,7 @@ import { FileHandle } from "../store/handles.ts";
 import type { Site } from "../text/site.ts";
 import { type Computation, compute } from "./compute.ts";
 import { refusal } from "./plan/refusal.ts";
-import { planOf, type Relation } from "./plan/relation.ts";
+import { type Plan, planOf, type Relation } from "./plan/relation.ts";
 import type { Fields } from "./plan/types.ts";
 
 /* Every table is a function step to the engine. Its `run` is Headrace's own, so a plan stands for that in its key. */
@@ -49,6 +49,9 @@ export function builtInSpec(
   };
 }
 
+/** For each step that runs a plan, the plan, and the same step with another. */
+export const plans = new WeakMap<BuiltIn, { readonly plan: Plan; withRelation(relation: Relation): FunctionSpec }>();
+
 /** A step that runs a plan. `question` tells apart the things that can be asked of one. */
 export function planSpec(
   heading: Heading,
@@ -58,10 +61,12 @@ export function planSpec(
 ): FunctionSpec {
   const plan = planOf(relation);
   const isRaw = plan.relations.some(({ op }) => op === "sql");
+  const builtIn: BuiltIn = { plan: (engine) => `${question} ${isRaw ? engine : "any"} ${plan.text}` };
+  plans.set(builtIn, { plan, withRelation: (other) => planSpec(heading, other, question, ask) });
   return builtInSpec(
     heading,
     Object.fromEntries(Array.from(plan.inputs, ([step, name]) => [name, step])),
-    { plan: (engine) => `${question} ${isRaw ? engine : "any"} ${plan.text}` },
+    builtIn,
     (values, context) => compute(plan, values, context, ask),
   );
 }

@@ -1,12 +1,13 @@
 import fs from "node:fs";
 import { syncBuiltinESMExports } from "node:module";
-import { dirname, join, resolve } from "node:path";
+import { join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { Brake } from "../../engine/brake.ts";
 import type { RunEvent } from "../../engine/events.ts";
 import { projectFolder } from "../../keys/code/project.ts";
 import { loadedFiles } from "../../load/loader.ts";
 import { isOwnCode } from "../../text/site.ts";
+import { rootOf } from "../arguments.ts";
 import type { News, Watched } from "./messages.ts";
 
 function tell(news: News): void {
@@ -59,7 +60,7 @@ export class Errand {
 
   /** Call this when the pipeline has loaded, or has failed to. */
   loaded(file: string): void {
-    const root = dirname(file);
+    const root = rootOf(file);
     const read = [...(this.#read ?? [])].filter(
       (path) => !isOwnCode(path) && !/\/node_modules\/|^\/(proc|sys|dev)\//.test(path),
     );

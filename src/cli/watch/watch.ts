@@ -1,10 +1,11 @@
 import { type ChildProcess, fork } from "node:child_process";
 import { once } from "node:events";
-import { dirname, join, resolve } from "node:path";
+import { join, resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { isWithin } from "../../store/source-paths.ts";
 import { WORKSPACE_FOLDER } from "../../store/workspace.ts";
 import { shortPath } from "../../text/site.ts";
+import { rootOf } from "../arguments.ts";
 import { EXIT, paint, printable, remark } from "../output.ts";
 import type { RunFlags } from "../run.ts";
 import type { News, Order } from "./messages.ts";
@@ -58,7 +59,7 @@ class Child {
  * The running steps that still have one of them may finish, and the others are cancelled.
  */
 export async function watch(file: string, args: readonly string[], flags: RunFlags): Promise<number> {
-  const root = dirname(file);
+  const root = rootOf(file);
   const ownFolders = [
     join(root, WORKSPACE_FOLDER),
     resolve(flags.out ?? join(root, "results")),

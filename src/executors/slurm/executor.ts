@@ -1,12 +1,12 @@
 import { basename, dirname, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { digestBytes } from "../../keys/digest.ts";
+import { Ownership } from "../../store/ownership.ts";
 import { JOBS_FOLDER, removeTree, type Workspace } from "../../store/workspace.ts";
 import { namesIn } from "../../text/suggest.ts";
 import type { Executor, Exit, Release, StepLaunch, Terms } from "../executor.ts";
 import { Dispatcher } from "./dispatcher.ts";
 import type { Entry } from "./entry.ts";
-import { Ownership } from "./ownership.ts";
 import { Queue } from "./queue.ts";
 import { latencyOf, requestOf, type SlurmOptions } from "./request.ts";
 import type { Ticket } from "./tickets.ts";

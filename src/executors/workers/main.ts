@@ -7,6 +7,7 @@ import type { Product } from "../../store/product.ts";
 import { describeProduct } from "../../store/results.ts";
 import { Views } from "../../store/views.ts";
 import { UserError } from "../../text/errors.ts";
+import { divertOutput } from "../../text/output.ts";
 import { StepFailure } from "../attempt.ts";
 import { describeThrown, FunctionRun } from "../run-function.ts";
 import { Finder } from "./finder.ts";
@@ -26,14 +27,7 @@ const tell = (message: FromWorker): unknown => process.connected && process.send
 let current: { readonly views: Views; readonly controller: AbortController; run?: FunctionRun } | undefined;
 
 // What a step prints is its log. What the pipeline prints as it loads, the run has shown already.
-for (const stream of [process.stdout, process.stderr]) {
-  stream.write = (chunk: string | Uint8Array, ...rest: unknown[]): boolean => {
-    current?.run?.log(Buffer.from(chunk).toString().replace(/\n$/, ""));
-    const done = rest.at(-1);
-    if (typeof done === "function") process.nextTick(done);
-    return true;
-  };
-}
+divertOutput((text) => current?.run?.log(text.replace(/\n$/, "")));
 
 const place: Placer = (handle) => current?.views.place(handle) ?? Promise.reject(new UserError("its step has ended"));
 const loading = Finder.load(origin, place);

@@ -5,7 +5,6 @@ import { fileURLToPath } from "node:url";
 import { messageOf, UserError } from "../../text/errors.ts";
 import type { Exit } from "../executor.ts";
 import { endFamily, MARK } from "../process-tree.ts";
-import type { Resource } from "../services.ts";
 import { Watchdog } from "../watchdog.ts";
 import type { Order, Origin, Reply } from "./order.ts";
 
@@ -132,9 +131,9 @@ export class Worker {
 }
 
 /** Worker processes that have loaded the pipeline. One is started when a step finds none idle. */
-export class WorkerPool implements Resource {
+export class WorkerPool {
   readonly #mark = `${randomBytes(8).toString("hex")}.`;
-  readonly #watchdog = new Watchdog(this.#mark);
+  #watchdog: Watchdog | undefined;
   readonly #mostIdle: number;
   readonly #workers = new Set<Worker>();
   #idle: Worker[] = [];
@@ -148,6 +147,7 @@ export class WorkerPool implements Resource {
     const idle = this.#idle.findLast(({ kind, isSound }) => isSound && kind === argv.slice(1).join(" "));
     this.#idle = this.#idle.filter((worker) => worker !== idle);
     if (idle) return idle;
+    this.#watchdog ??= new Watchdog(this.#mark);
     const worker = new Worker(argv, `${this.#mark}${++this.#started}.`, this.#watchdog);
     this.#workers.add(worker);
     await worker.loaded(signal).catch((error: unknown) => {
@@ -164,6 +164,6 @@ export class WorkerPool implements Resource {
 
   async close(): Promise<void> {
     await Promise.all(Array.from(this.#workers, (worker) => worker.kill()));
-    this.#watchdog.dismiss();
+    this.#watchdog?.dismiss();
   }
 }

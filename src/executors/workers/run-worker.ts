@@ -5,7 +5,7 @@ import { type Attempt, endOf, readLog, StepFailure, type Work, type Yield } from
 import type { Executor } from "../executor.ts";
 import { takeBack } from "./lent.ts";
 import { Astray, type Order, type Origin, type Reply } from "./order.ts";
-import { Crash, type Worker, WorkerPool, workerArgv } from "./pool.ts";
+import { Crash, type Worker, workerArgv } from "./pool.ts";
 
 /** An order before it is known which attempt it is for, and all the bytes that it lends. */
 export interface Errand extends Pick<Order, "step" | "inputs" | "views"> {
@@ -19,7 +19,7 @@ export class WorkerRun implements Work {
   readonly #order: Order;
   readonly #attempt: Attempt;
   readonly #executor: Executor | undefined;
-  #lease: { readonly pool: WorkerPool; readonly worker: Worker } | undefined;
+  #worker: Worker | undefined;
   #duration: number | undefined;
   #log = "";
 
@@ -35,14 +35,12 @@ export class WorkerRun implements Work {
   async stage(): Promise<void> {
     if (this.#executor) return;
     const { services, memory, signal } = this.#attempt;
-    const pool = await services.resources.get("workers", async () => new WorkerPool(services.cpus));
-    const worker = await pool.take(workerArgv(this.#errand.origin, memory), signal).catch(this.#fail);
-    this.#lease = { pool, worker };
+    this.#worker = await services.workers.take(workerArgv(this.#errand.origin, memory), signal).catch(this.#fail);
   }
 
   async run(): Promise<Yield> {
     const { signal, scratch, views } = this.#attempt;
-    const replying = this.#lease?.worker.carryOut(this.#order, signal, this.#hear) ?? this.#launch();
+    const replying = this.#worker?.carryOut(this.#order, signal, this.#hear) ?? this.#launch();
     const reply = await replying.catch(this.#fail);
     if (reply.type === "astray") throw new Astray(reply.problem);
     if (reply.type === "failed") throw new StepFailure(reply.failure, new Error(reply.failure.message));
@@ -83,6 +81,6 @@ export class WorkerRun implements Work {
   }
 
   unstage(): void {
-    this.#lease?.pool.giveBack(this.#lease.worker);
+    if (this.#worker) this.#attempt.services.workers.giveBack(this.#worker);
   }
 }

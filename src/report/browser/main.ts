@@ -1,7 +1,7 @@
 import { html } from "../html.ts";
-import type { Message } from "../live.ts";
 import type { PageData } from "../page.ts";
 import { Recorder } from "../recorder.ts";
+import type { Message } from "../run-view.ts";
 import { failuresOf, headerOf } from "../sections.ts";
 import { byId, fill } from "./dom.ts";
 import { isServed } from "./files.ts";

@@ -29,7 +29,7 @@ export class DuckDbEngine implements Engine {
   static async start(attempt: Attempt, scratchPath: () => string): Promise<DuckDbEngine> {
     const { resources, cpus } = attempt.services;
     const shared = await resources.get("duckdb", async () => {
-      const instance = await startDuckDb({ threads: String(cpus), temp_directory: attempt.workspace.scratchPath() });
+      const instance = await startDuckDb({ threads: String(cpus), temp_directory: attempt.workspace.lastingPath() });
       return { instance, close: async () => instance.closeSync() };
     });
     return new DuckDbEngine(await shared.instance.connect(), attempt, scratchPath);
