@@ -21,7 +21,7 @@ async function withAndWithout(time) {
 export async function* workers() {
   const busy = (worker) => `export const out = [1, 2].map((seed) => step("mix", { worker: ${worker}, run() {
     let x = seed;
-    for (let round = 0; round < 40; round++) for (let i = 0; i < 1e8; i++) x = (Math.imul(x, 1103515245) + 12345) | 0;
+    for (let round = 0; round < 80; round++) for (let i = 0; i < 1e8; i++) x = (Math.imul(x, 1103515245) + 12345) | 0;
     return x;
   } }));`;
   const answers = new Set();

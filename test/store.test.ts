@@ -4,13 +4,14 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { all, command, file, sh, step } from "headrace";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { DiskBackend } from "../dist/store/backends/disk.js";
+import { MemoryBackend } from "../dist/store/backends/memory.js";
 import { backendContract, memoryBackend } from "./support/backend-contract.ts";
 import { listen } from "./support/moto.js";
 import { fieldOf, IMPORTS, meddling, Project, ran } from "./support/project.ts";
 import { expectOneWinner } from "./support/race.ts";
 
 describe("the disk backend", () => backendContract(() => new DiskBackend(new Project().path("store"))));
-describe("a backend in memory", () => backendContract(memoryBackend));
+describe("a backend in memory", () => backendContract(() => new MemoryBackend()));
 
 test("eight processes that race on a random step all use the winner's outputs", () =>
   expectOneWinner(new Project().path("store")));

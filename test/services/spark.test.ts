@@ -8,6 +8,7 @@ import { CACHE, freePort } from "../support/daemon.js";
 import { awsEnv, startMoto } from "../support/moto.js";
 import { collect, fieldOf, isAlive, Project, ran, until } from "../support/project.ts";
 import { randomPlan } from "../support/random-plans.ts";
+import { jobProject, startServer } from "../support/server.ts";
 import { sparkHome, startSpark, TOKEN } from "../support/spark.js";
 import { tableSuite } from "../support/table-suite.ts";
 
@@ -152,6 +153,17 @@ test("on an S3 store Spark reads and writes the bucket itself", async () => {
     [1, 2, 3],
   ]);
   expect([await moto.keys(bucket, "store/tmp/"), ran(await new Project().run(targets, { store }))]).toEqual([[], []]);
+});
+
+test("a job runs on Spark through the server, and a second job has the same session", async () => {
+  const project = jobProject(`import { sql } from "headrace/table";
+    export const probe = job(z.number(), (n) => sql({ n: "int", version: "string" })\`SELECT \${n} AS n, version() AS version\`.collect());`);
+  const { client } = await startServer(project, ["--spark", cluster.url]);
+  const sessions = () => new Set(cluster.server.log().match(/(?<=sessionId[=:] ?)[\da-f-]{36}/gi)).size;
+  const before = sessions();
+  for (const n of [1, 2])
+    expect(await client.execute("probe", n)).toEqual([{ n, version: expect.stringMatching(/^4\./) }]);
+  expect(sessions()).toBe(before + 1);
 });
 
 test("a killed worker's tasks are run again, and the table is whole", async () => {
