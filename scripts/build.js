@@ -12,7 +12,8 @@ function bundled(entry) {
 rmSync("dist", { recursive: true, force: true });
 execFileSync("node_modules/.bin/tsc", { stdio: "inherit" });
 chmodSync("dist/cli/main.js", 0o755);
-copyFileSync("src/table/spark/connect.proto", "dist/table/spark/connect.proto");
+for (const path of ["table/spark/connect.proto", "deploy/service.sh", "deploy/host.sh"])
+  copyFileSync(`src/${path}`, `dist/${path}`);
 
 // A report is one file, so the page's script and style go into it as text.
 const SCRIPT = bundled("src/report/browser/main.ts");

@@ -31,6 +31,14 @@ test("a step is replaced by a value or a step, in callbacks and jobs too, and ne
   expect(() => plus.with("x")).toThrow("the input does not fit the job's schema: input: ");
 });
 
+test("a value stands in for a step's file, and an override that no callback needs is warned of", async () => {
+  const warnings = [];
+  const target = all([1]).each(() => command("cat", { run: sh`cat ${broken.asFile()}` }).map((out) => out.text()));
+  const tested = override(target, [broken, { a: 7 }], [file("x"), 1]);
+  expect(await evaluate(tested, { onWarning: (message) => warnings.push(message) })).toEqual(['{"a":7}']);
+  expect(warnings).toEqual([expect.stringContaining("does not depend on the step of override 2")]);
+});
+
 test("a table is replaced whether it is fused or stored, by rows or a table", async () => {
   const source = readCsv("absent.csv", { shop: "string", n: "int" });
   const large = source.filter((c) => c.n.gt(1));

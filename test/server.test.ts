@@ -67,6 +67,7 @@ test("each bad request gets its status and a message, and the server stays up", 
     [400, 'Did you mean "input"', "/jobs", { job: "echo", inputs: 1 }],
     [400, "an id must be", "/jobs", { job: "echo", id: "../x" }],
     [409, "taken by another job", "/jobs", { job: "echo", id: "held" }],
+    [409, "or input", "/jobs", { job: "slow", input: "other", id: "held" }],
     [413, "larger than 4 MiB", "/jobs", { job: "echo", input: "x".repeat(5 << 20) }],
     [
       413,

@@ -96,6 +96,13 @@ test("a busy loop, a crash, a full heap and a lost promise each fail their own s
   expect([failures.spins.log, failures.throws.place]).toEqual(["spinning", expect.stringMatching(/^pipeline.ts:10:/)]);
 });
 
+test("what one step leaves behind in a worker does not fail the next", async () => {
+  const project =
+    projectOf(`const late = step("late", { worker: true, run: () => void setTimeout(() => { throw new Error("late"); }, 300) });
+    export const good = step("good", { worker: true, inputs: { late }, run: () => new Promise((done) => setTimeout(done, 900, 1)) });`);
+  expect(ran(await project.json(["-j", "1"]))).toEqual(["good", "late"]);
+});
+
 test("a retry gets a new worker, with the next memory of the list", async () => {
   const project = projectOf(`export const size = step("size", { worker: true, retries: 1, memory: ["256M", "1G"],
     run: () => Array.from({ length: 50 }, () => new Array(1e6).fill(1.5)).length });`);
@@ -139,6 +146,15 @@ test("a script that calls run() has workers, and a step that no module makes run
   });
   project.link("node_modules/headrace", CHECKOUT);
   expect((await launch([process.execPath, "main.mjs"], { cwd: project.root }).done).stdout).toBe("true []\n");
+
+  project.write({
+    "main.mts": project
+      .read("main.mjs")
+      .replace("=> process.pid", "=> { const get = () => process.pid; return get(); }"),
+  });
+  expect((await launch([`${CHECKOUT}/node_modules/.bin/tsx`, "main.mts"], { cwd: project.root }).done).stdout).toBe(
+    "true []\n",
+  );
 
   const result = await project.run({ one: step("one", { worker: true, run: () => 1 }) });
   expect([result.values, fieldOf("status", result)]).toEqual([{ one: 1 }, { one: "ran" }]);

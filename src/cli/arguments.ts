@@ -1,9 +1,11 @@
 import { existsSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
-import { type Given, languageOf, loadProgram, type Program } from "../languages/program.ts";
+import { languageOf, loadProgram, type Program } from "../languages/program.ts";
 import { chooseTargets, type Exported, findPipeline, looksLikeFile } from "../load/pipeline.ts";
+import { type Config, configOf, withConfig } from "../run/configured.ts";
 import type { RunOptions } from "../run/options.ts";
 import { UserError } from "../text/errors.ts";
+import { PACKED_FILE } from "../text/packed.ts";
 import { nearest } from "../text/suggest.ts";
 
 /** The flags of every verb that reads a pipeline. */
@@ -12,6 +14,7 @@ export interface PipelineFlags {
   readonly param?: Record<string, string>;
   readonly list?: string[];
   readonly spark?: string;
+  readonly config?: string | undefined;
 }
 
 /** The flags of the verbs that run steps. */
@@ -23,9 +26,26 @@ export interface WorkFlags extends PipelineFlags {
   readonly sbatch?: string[];
 }
 
+/** What the flags alone say. */
 export function optionsOf(file: string, flags: WorkFlags): RunOptions & { root: string } {
   const { store, param: params, jobs, spark, executor, partition, account, sbatch } = flags;
   return { root: rootOf(file), store, params, jobs, spark, executor, slurm: { partition, account, options: sbatch } };
+}
+
+/** A pipeline as a verb has opened it. */
+export interface Opened {
+  readonly program: Program;
+  readonly config: Config;
+  /** From the flags, the environment and the config. */
+  readonly options: RunOptions & { root: string };
+}
+
+export async function openPipeline(file: string, flags: WorkFlags): Promise<Opened> {
+  const warnings: string[] = [];
+  const config = await configOf(dirname(file), rootOf(file), flags.config, (message) => warnings.push(message));
+  const options = withConfig(optionsOf(file, flags), config);
+  const program = await loadProgram(file, { params: options.params, lists: flags.list });
+  return { config, options, program: { ...program, warnings: [...warnings, ...(program.warnings ?? [])] } };
 }
 
 /** Splits `[FILE] [NAME...]`. */
@@ -36,18 +56,11 @@ export function fileAndNames(args: readonly string[]): [file: string, names: rea
     : [findPipeline(), args];
 }
 
-/** Where a pipeline's sources and results are: beside it, unless it is a portable script that stands in a store. */
+/** Where a pipeline's sources and results are: beside it, unless it is in a pack, or a portable script in a store. */
 export function rootOf(file: string): string {
   const folder = dirname(file);
+  if (file === PACKED_FILE) return process.cwd();
   return basename(folder) === "uploads" && existsSync(join(folder, "../format")) ? process.cwd() : folder;
-}
-
-export function givenOf(flags: PipelineFlags): Given {
-  return { params: flags.param ?? {}, lists: flags.list ?? [] };
-}
-
-export function programOf(file: string, flags: PipelineFlags): Promise<Program> {
-  return loadProgram(file, givenOf(flags));
 }
 
 export function targetsOf(

@@ -4,11 +4,14 @@ import { setFlagsFromString } from "node:v8";
 import { Command, CommanderError, InvalidArgumentError, Option } from "commander";
 import { UserError } from "../text/errors.ts";
 import { parseDuration } from "../text/units.ts";
+import type { DeployFlags } from "./deploy.ts";
 import type { DiffFlags } from "./diff.ts";
 import type { GcFlags } from "./gc.ts";
 import type { GraphFlags } from "./graph.ts";
 import type { LogFlags } from "./log.ts";
 import { EXIT, exit, printError } from "./output.ts";
+import type { PackFlags } from "./pack.ts";
+import type { ReproduceFlags } from "./reproduce.ts";
 import type { RunFlags } from "./run.ts";
 import type { ScriptFlags } from "./script.ts";
 import type { ServeFlags } from "./serve.ts";
@@ -53,6 +56,9 @@ const listOption = (): Option =>
     collect,
   );
 
+const configOption = (): Option =>
+  new Option("--config <file>", "a config to read over headrace.conf (default: $HEADRACE_CONFIG)");
+
 const sparkOption = (): Option =>
   new Option("--spark <url>", "run tables on Spark: sc://host:15002, or a master such as local[2]");
 
@@ -77,8 +83,6 @@ function working(name: string): Command {
   return program
     .command(name)
     .addOption(storeOption())
-    .addOption(paramOption())
-    .addOption(listOption())
     .addOption(sparkOption())
     .option("-j, --jobs <n>", "how many CPUs to use (default: all), or on Slurm how many jobs (default: 1000)", count)
     .addOption(new Option("--executor <name>", "where commands and worker steps run").choices(["local", "slurm"]))
@@ -88,6 +92,9 @@ function working(name: string): Command {
 }
 
 working("run")
+  .addOption(paramOption())
+  .addOption(listOption())
+  .addOption(configOption())
   .description("bring a pipeline's results up to date")
   .usage("[FILE] [TARGET...] [options]")
   .argument("[arguments...]", "FILE is pipeline.ts by default; targets are its exported steps, all by default")
@@ -96,6 +103,8 @@ working("run")
   .option("--force <step>", "compute a step even if it is cached; may be repeated", collect)
   .option("--only <step>", "run this step and no other; may be repeated", collect)
   .option("-n, --dry-run", "say what would run and why, and run nothing")
+  .option("--no-dry-run", "run, though the config says dryRun")
+  .option("--archive", "put the code, the params and the sources into the store, for reproduce")
   .addOption(new Option("--watch", "run again whenever code or data changes").conflicts(["force", "ui", "open"]))
   .option("--ui", "serve the report on loopback, and keep it up to date as steps run")
   .option("--open", "open the report in a browser")
@@ -106,6 +115,9 @@ working("run")
   });
 
 working("serve")
+  .addOption(paramOption())
+  .addOption(listOption())
+  .addOption(configOption())
   .description("keep a pipeline loaded, and run its jobs on request")
   .argument("[file]", "pipeline.ts by default")
   .option("--host <address>", "where to listen (default: 127.0.0.1)")
@@ -124,6 +136,7 @@ program
   .addOption(storeOption())
   .addOption(paramOption())
   .addOption(listOption())
+  .addOption(configOption())
   .addOption(sparkOption())
   .option("--json", "print the answer as one JSON object")
   .addHelpText("after", examples("headrace why top", "headrace why qc.ts 'align[a.fq]'"))
@@ -140,6 +153,7 @@ program
   .addOption(storeOption())
   .addOption(paramOption())
   .addOption(listOption())
+  .addOption(configOption())
   .addOption(sparkOption())
   .addHelpText("after", examples("headrace graph --format svg > pipeline.svg"))
   .action(async (args: string[], flags: GraphFlags) => (await import("./graph.ts")).graphVerb(args, flags));
@@ -178,6 +192,50 @@ program
   .action(async (project: string | undefined, flags: ScriptFlags) =>
     (await import("./script.ts")).scriptVerb(project, flags),
   );
+
+program
+  .command("config")
+  .description("print a HOCON file as JSON, with its includes and substitutions resolved")
+  .argument("[file]", "the file", "headrace.conf")
+  .addHelpText("after", examples("headrace config conf/deploy.conf"))
+  .action(async (file: string) => (await import("./config.ts")).configVerb(file));
+
+program
+  .command("pack")
+  .description("write a pipeline and all that it needs as one file that runs with Node alone")
+  .argument("[file]", "pipeline.ts by default")
+  .requiredOption("-o, --output <file>", "where to write it")
+  .option("--provided <package>", "leave out a package that the host has; may be repeated", collect)
+  .option("--include <pattern>", "pack these files too; may be repeated", collect)
+  .addOption(paramOption())
+  .addOption(listOption())
+  .addHelpText("after", examples("headrace pack -o qc.js", "node qc.js run --store /shared/store"))
+  .action(async (file: string | undefined, flags: PackFlags) => (await import("./pack.ts")).packVerb(file, flags));
+
+working("reproduce")
+  .description("repeat an archived run in this folder")
+  .argument("<run>", "last, last~N or a part of an id")
+  .option("--check", "compute every step again, and name those whose results differ")
+  .option("--out <dir>", "where results are laid out (default: results)")
+  .option("--json", "print the outcome as one JSON object")
+  .addHelpText("after", examples("headrace reproduce last --store s3://bucket/store --check"))
+  .action(async (run: string, flags: ReproduceFlags) => {
+    status = await (await import("./reproduce.ts")).reproduceVerb(run, flags);
+  });
+
+program
+  .command("deploy")
+  .description("copy the project to the hosts of a target in conf/deploy.conf, and restart its service there")
+  .argument("<target>", "a path into conf/deploy.conf")
+  .option("-D <path=value>", "set a value within the target; may be repeated", collect)
+  .option("--stage", "build the folder that would be copied, and stop")
+  .option("--allow-dirty", "go on though git has changes")
+  .option("-n, --dry-run", "read only the config, and print the replicas")
+  .option("--json", "print the outcome as one JSON object")
+  .addHelpText("after", examples("headrace deploy staging", "headrace deploy prod.eu -Ddeploy.host=eu2 --dry-run"))
+  .action(async (target: string, flags: DeployFlags) => {
+    status = await (await import("./deploy.ts")).deployVerb(target, flags);
+  });
 
 program
   .command("verify")

@@ -47,6 +47,10 @@ export function warningText(text: string): string {
   return `${paint.yellow("warning:")} ${printable(text)}`;
 }
 
+export function warn(message: string): void {
+  remark(warningText(message));
+}
+
 export function printError(error: unknown, asJson: boolean): void {
   // Anything but a user's mistake is a fault in Headrace, and its stack is what a report of it needs.
   const text =

@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import type { Program } from "../languages/program.ts";
 import { type Execution, execute } from "../run/execute.ts";
-import { optionsOf, type PipelineFlags, programOf, rootOf, targetsOf } from "./arguments.ts";
+import { openPipeline, type PipelineFlags, targetsOf } from "./arguments.ts";
 import { View } from "./view.ts";
 
 /** A dry run that leaves no record, for the verbs that only look. */
@@ -11,9 +11,16 @@ export async function rehearse(
   flags: PipelineFlags,
 ): Promise<Execution & { program: Program }> {
   const view = new View();
-  const program = await programOf(file, flags);
-  const root = rootOf(file);
-  const options = { ...optionsOf(file, flags), out: join(root, "results") };
-  const controls = { file, dryRun: true, unrecorded: true, listener: view.hear, warnings: program.warnings };
-  return { ...(await execute(targetsOf(program, names, file), options, controls)), program };
+  const { program, options, config } = await openPipeline(file, flags);
+  const out = config.out ?? join(options.root, "results");
+  const requiredParams = Object.keys(flags.param ?? {});
+  const controls = {
+    file,
+    dryRun: true,
+    unrecorded: true,
+    listener: view.hear,
+    warnings: program.warnings,
+    requiredParams,
+  };
+  return { ...(await execute(targetsOf(program, names, file), { ...options, out }, controls)), program };
 }

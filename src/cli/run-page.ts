@@ -8,19 +8,21 @@ import type { RunFlags } from "./run.ts";
 import { linger, openInBrowser, serveUntilInterrupted } from "./show-page.ts";
 import type { View } from "./view.ts";
 
+type Flags = Pick<RunFlags, "ui" | "open">;
+
 /** What `--ui` and `--open` do around a run. A browser cannot read a private bucket, so its reports are served too. */
 export class RunPage {
   readonly #page = new LivePage();
-  readonly #flags: RunFlags;
+  readonly #flags: Flags;
   readonly #view: View;
   #url = "";
 
-  private constructor(flags: RunFlags, view: View) {
+  private constructor(flags: Flags, view: View) {
     this.#flags = flags;
     this.#view = view;
   }
 
-  static async start(flags: RunFlags, view: View): Promise<RunPage> {
+  static async start(flags: Flags, view: View): Promise<RunPage> {
     const started = new RunPage(flags, view);
     await started.#page.listen();
     return started;

@@ -1,22 +1,16 @@
 import { join, resolve } from "node:path";
 import { Brake } from "../engine/brake.ts";
 import type { RunEvent } from "../engine/events.ts";
-import { type Execution, execute } from "../run/execute.ts";
+import type { Program } from "../languages/program.ts";
+import { noteReads } from "../load/reads.ts";
+import { type Controls, type Execution, execute } from "../run/execute.ts";
+import type { RunOptions } from "../run/options.ts";
 import { type Summary, summarise } from "../run/summary.ts";
 import { type RunRecord, stepsOf, titleOfNode } from "../store/run-record.ts";
 import { shortPath } from "../text/site.ts";
 import { listed } from "../text/suggest.ts";
 import { counted, formatDuration } from "../text/units.ts";
-import {
-  fileAndNames,
-  optionsOf,
-  programOf,
-  rootOf,
-  storeAndTargets,
-  targetsOf,
-  unaliased,
-  type WorkFlags,
-} from "./arguments.ts";
+import { fileAndNames, openPipeline, storeAndTargets, targetsOf, unaliased, type WorkFlags } from "./arguments.ts";
 import { Interrupts } from "./interrupts.ts";
 import { answer, answerJson, EXIT, paint, printable, remark } from "./output.ts";
 import { View } from "./view.ts";
@@ -28,6 +22,7 @@ export interface RunFlags extends WorkFlags {
   readonly force?: string[];
   readonly only?: string[];
   readonly dryRun?: boolean;
+  readonly archive?: boolean;
   readonly watch?: boolean;
   readonly json?: boolean;
   readonly ui?: boolean;
@@ -40,55 +35,90 @@ export async function runVerb(args: readonly string[], flags: RunFlags, errand?:
   if (flags.watch) return (await import("./watch/watch.ts")).watch(file, [file, ...names], flags);
 
   const view = new View();
-  const program = await programOf(file, flags).finally(() => errand?.loaded(file));
-  const [store, chosen] = storeAndTargets(file, names, program, flags);
+  const endReads = flags.archive ? noteReads(false) : undefined;
+  const { program, config, options: given } = await openPipeline(file, flags).finally(() => errand?.loaded(file));
+  const read = endReads?.() ?? [];
+  const [store = given.store, chosen] = storeAndTargets(file, names, program, flags);
+  const [force, only] = [flags.force, flags.only ?? config.only].map((titles) =>
+    titles?.map((title) => unaliased(title, program)),
+  );
+  const out = resolve(flags.out ?? config.out ?? join(given.root, "results"));
+  const archive: Controls["archive"] = async (session, evaluation) => {
+    const call = { targets: chosen, params: session.params, lists: flags.list ?? [], only };
+    const packing = { file, required: [...config.files, ...config.modules], read };
+    return (await import("../deploy/archive.ts")).archiveRun(packing, call, session, evaluation);
+  };
+  const controls = {
+    requiredParams: Object.keys(flags.param ?? {}),
+    dryRun: flags.dryRun ?? config.dryRun,
+    archive: flags.archive ? archive : undefined,
+    brake: errand?.brake,
+    listener: errand?.hear.bind(errand),
+    onCode: errand?.onCode,
+    unrecorded: errand?.isScouting,
+  };
+  const options = { ...given, out, store, keepGoing: flags.keepGoing, force, only };
+  return runShown({ file, program, chosen, options, controls }, view, flags);
+}
+
+/** A run to be made in this process. */
+export interface Task {
+  readonly file: string;
+  readonly program: Program;
+  readonly chosen: readonly string[];
+  readonly options: RunOptions & { readonly out: string };
+  readonly controls: Controls;
+  /** Looks at the finished run. What it gives is added to the summary, and with `ok: false` fails the run. */
+  readonly judge?: ((execution: Execution) => Promise<{ readonly ok: boolean }>) | undefined;
+}
+
+/** Runs a pipeline before the user's eyes, and gives the exit status. */
+export async function runShown(
+  { file, program, chosen, options, controls, judge }: Task,
+  view: View,
+  flags: Pick<RunFlags, "json" | "ui" | "open">,
+): Promise<number> {
   const targets = targetsOf(program, chosen, file);
-  const { keepGoing, dryRun } = flags;
-  const [force, only] = [flags.force, flags.only].map((titles) => titles?.map((title) => unaliased(title, program)));
-  const root = rootOf(file);
-  const out = resolve(flags.out ?? join(root, "results"));
-  const brake = errand?.brake ?? new Brake();
+  const { dryRun, brake = new Brake() } = controls;
   const interrupts = new Interrupts(brake, view, flags.json === true);
   const page = flags.ui || flags.open ? await (await import("./run-page.ts")).RunPage.start(flags, view) : undefined;
   const functions = new Set<number>();
   const listener = (event: RunEvent): void => {
     view.hear(event);
-    errand?.hear(event);
+    controls.listener?.(event);
     page?.hear(event);
     if (event.type === "node" && event.node.kind === "function") functions.add(event.node.id);
     if (event.type === "started" && functions.has(event.id)) interrupts.guardAgainstBusyLoops();
   };
 
   if (!dryRun) await view.goLive();
-  const options = { ...optionsOf(file, flags), out, store, keepGoing, force, only };
-  const controls = {
+  const { warnings, script, exported } = program;
+  const all = {
+    ...controls,
     file,
-    exported: Object.keys(program.exported),
-    warnings: program.warnings,
-    script: program.script,
-    dryRun,
+    exported: Object.keys(exported),
+    warnings,
+    script,
     listener,
     brake,
     onStart: page?.begin,
-    onCode: errand?.onCode,
-    unrecorded: errand?.isScouting,
   };
-  const execution = await execute(targets, options, controls).finally(() => {
+  const execution = await execute(targets, options, all).finally(() => {
     interrupts.isFinished = true;
     view.close();
   });
 
   const { record } = execution;
-  const summary = summarise(execution);
   const { crash } = interrupts;
   const isInterrupted = record.interrupted && !crash;
+  const summary = { ...summarise(execution), ...(!record.interrupted && (await judge?.(execution))) };
   if (flags.json) answerJson(crash ? { ...summary, failures: [...summary.failures, crash] } : summary);
   else if (dryRun) answer(describePlan(record));
-  if (!dryRun) printClosing(execution, summary, out, isInterrupted);
+  if (!dryRun) printClosing(execution, summary, options.out, isInterrupted);
   else if (summary.report) remark(`report: ${summary.report}`);
   await page?.finish(execution);
   if (isInterrupted) return EXIT.interrupted;
-  return record.ok ? EXIT.done : EXIT.failed;
+  return summary.ok ? EXIT.done : EXIT.failed;
 }
 
 function describePlan(record: RunRecord): string {
@@ -110,7 +140,7 @@ function describePlan(record: RunRecord): string {
 
 function printClosing(
   { record, laidOut }: Execution,
-  { counts, portable, report }: Summary,
+  { ok, counts, portable, reproduce, report }: Summary,
   out: string,
   isInterrupted: boolean,
 ): void {
@@ -125,9 +155,10 @@ function printClosing(
       )}`,
     );
   if (portable) remark(`portable script: ${portable}`);
+  if (reproduce) remark(`to repeat it: ${reproduce}`);
   if (report) remark(`report: ${report}`);
   const numbers = Object.entries(counts).filter(([name, count]) => count > 0 || name === "ran" || name === "cached");
-  const verdict = isInterrupted ? paint.yellow("interrupted") : record.ok ? paint.green("ok") : paint.red("failed");
+  const verdict = isInterrupted ? paint.yellow("interrupted") : ok ? paint.green("ok") : paint.red("failed");
   remark(
     `${verdict}: ${numbers.map(([name, count]) => `${count} ${name}`).join(", ")} (${formatDuration(record.duration)})`,
   );

@@ -1,7 +1,7 @@
 import { findPipeline } from "../load/pipeline.ts";
 import { logTo } from "../server/log.ts";
 import { serve } from "../server/serve.ts";
-import { givenOf, optionsOf, type WorkFlags } from "./arguments.ts";
+import { optionsOf, type WorkFlags } from "./arguments.ts";
 import { answerJson, writeErr } from "./output.ts";
 
 export interface ServeFlags extends WorkFlags {
@@ -14,9 +14,9 @@ export interface ServeFlags extends WorkFlags {
 
 export async function serveVerb(place: string | undefined, flags: ServeFlags): Promise<void> {
   const file = findPipeline(place);
-  const { host, port, token, allowHost: allowHosts, queue } = flags;
-  const own = { host, port, token, allowHosts, queue };
-  const { url, madeToken, stopped } = await serve(file, givenOf(flags), optionsOf(file, flags), own, logTo(writeErr));
+  const { host, port, token, allowHost: allowHosts, queue, list: lists, config } = flags;
+  const own = { host, port, token, allowHosts, queue, lists, config };
+  const { url, madeToken, stopped } = await serve(file, optionsOf(file, flags), own, logTo(writeErr));
   answerJson({ url, token: madeToken });
   await stopped;
 }

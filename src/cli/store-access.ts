@@ -1,20 +1,32 @@
-import { resolve } from "node:path";
+import { dirname, resolve } from "node:path";
 import { findPipeline } from "../load/pipeline.ts";
+import { configOf, withConfig } from "../run/configured.ts";
+import type { RunOptions } from "../run/options.ts";
 import { openExistingStore, type Store } from "../store/store.ts";
 import { Workspace } from "../store/workspace.ts";
+import { PACKED_FILE } from "../text/packed.ts";
 import { rootOf } from "./arguments.ts";
-import { remark, warningText } from "./output.ts";
+import { warn } from "./output.ts";
 
 /** Calls `use` with the store that a run of FILE would use. Without FILE, that is one in the working directory. */
 export async function withStore<T>(
-  file: string | undefined,
+  place: string | undefined,
   location: string | undefined,
-  use: (store: Store) => Promise<T>,
-  warn = (message: string): void => remark(warningText(message)),
+  use: (store: Store, options: RunOptions) => Promise<T>,
+  onWarning = warn,
 ): Promise<T> {
-  const workspace = new Workspace(file === undefined ? resolve(".") : rootOf(findPipeline(file)));
+  const file = place === undefined ? PACKED_FILE : findPipeline(place);
+  const root = file === undefined ? resolve(".") : rootOf(file);
+  const options = withConfig<RunOptions>(
+    { store: location },
+    await configOf(file ? dirname(file) : root, root, undefined, warn),
+  );
+  const workspace = new Workspace(root);
   try {
-    return await use(await openExistingStore({ location, workspace, warn }));
+    return await use(
+      await openExistingStore({ location: options.store, backends: options.backends, workspace, warn: onWarning }),
+      options,
+    );
   } finally {
     workspace.close();
   }

@@ -5,6 +5,7 @@ import { type CommandSpec, isTask, type Word } from "../steps/spec.ts";
 import { DirHandle, type Handle, isHandle } from "../store/handles.ts";
 import { filesOf, type StepRecord } from "../store/record.ts";
 import type { Findings, NodeInfo, Outcome, StoredRef } from "../store/run-record.ts";
+import { outOfPack } from "../text/packed.ts";
 import { shellQuote } from "../text/shell-quote.ts";
 import type { Site } from "../text/site.ts";
 import type { Node } from "./graph.ts";
@@ -19,7 +20,7 @@ const places = new WeakMap<Site, string | undefined>();
 
 function placeOf(site: Site | undefined, root: string): string | undefined {
   if (site && !places.has(site))
-    places.set(site, site.position && `${relative(root, site.position.file)}:${site.position.line}`);
+    places.set(site, site.position && `${relative(root, outOfPack(site.position.file, root))}:${site.position.line}`);
   return site && places.get(site);
 }
 

@@ -22,6 +22,11 @@ import type { Values } from "./values.ts";
 /** Like a load, it is called when the step's turn has come, and notes the files that it lends. */
 type Pack = (handles: Set<HasBytes>) => Promise<Parcel>;
 
+function loaderOptions(): string[] {
+  const isLoading = (option = ""): boolean => /^(--(import|require|loader|experimental-loader)|-r)$/.test(option);
+  return process.execArgv.filter((option, i, all) => isLoading(option.replace(/=.*/s, "")) || isLoading(all[i - 1]));
+}
+
 function isStream(value: unknown): boolean {
   return isAsyncIterable(value) && !isHandle(value);
 }
@@ -59,7 +64,13 @@ export class Errands {
       const lent = await lentOf(handles);
       const step = await this.#addressOf(task);
       const given = [...handles].flatMap((handle) => handle.allBytes());
-      return { origin: { module, root }, step, inputs, ...lent, given };
+      return {
+        origin: { module, root, loader: file === undefined ? loaderOptions() : [] },
+        step,
+        inputs,
+        ...lent,
+        given,
+      };
     };
   }
 

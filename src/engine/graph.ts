@@ -2,12 +2,14 @@ import { tracesOf } from "../keys/code/step-traces.ts";
 import type { Trace } from "../keys/code/trace.ts";
 import type { Tracker } from "../keys/code/tracker.ts";
 import type { Digest } from "../keys/digest.ts";
+import { withOptions } from "../steps/settings.ts";
 import { isTask, type Spec } from "../steps/spec.ts";
 import { type Step, serialOf, specOf } from "../steps/step.ts";
 import { isHandle } from "../store/handles.ts";
 import { publicUrl } from "../store/remote/http.ts";
 import { type Outcome, titleOf } from "../store/run-record.ts";
 import type { Lineage, Result } from "./result.ts";
+import type { Session } from "./session.ts";
 
 /** One call of an `each` or `flatMap` callback. */
 export interface Frame {
@@ -101,11 +103,18 @@ function ownerOf(step: Step<unknown>, frame: Frame | undefined): Frame | undefin
 export class Graph {
   readonly #nodes = new Map<Step<unknown>, Node>();
   readonly #tracker: Tracker;
+  readonly #steps: Session["steps"];
   readonly #engine: "duckdb" | "spark";
   readonly #onNode: (node: Node) => void;
 
   /** `onNode` hears of each node once its inputs and what it has captured are nodes too. */
-  constructor(tracker: Tracker, engine: "duckdb" | "spark", onNode: (node: Node) => void) {
+  constructor(
+    tracker: Tracker,
+    engine: "duckdb" | "spark",
+    onNode: (node: Node) => void,
+    steps: Session["steps"] = {},
+  ) {
+    this.#steps = steps;
     this.#tracker = tracker;
     this.#engine = engine;
     this.#onNode = onNode;
@@ -127,6 +136,11 @@ export class Graph {
     return root;
   }
 
+  #withSettings(spec: Spec): Spec {
+    if (!isTask(spec) || !Object.hasOwn(this.#steps, spec.name)) return spec;
+    return { ...spec, settings: withOptions(spec.settings, spec.name, this.#steps[spec.name] ?? {}, []) };
+  }
+
   #addWithInputs(root: Step<unknown>, frame: Frame | undefined, made: Node[]): Node {
     const pending = [root];
     for (let step = pending.at(-1); step; step = pending.at(-1)) {
@@ -137,7 +151,7 @@ export class Graph {
       pending.pop();
       if (!missing) continue;
       const inputs = spec.inputs.length === 0 ? NO_NODES : spec.inputs.map((input) => this.#nodes.get(input) as Node);
-      const node = new Node(spec, ownerOf(step, frame), inputs);
+      const node = new Node(this.#withSettings(spec), ownerOf(step, frame), inputs);
       if (spec.kind !== "constant" || !isHandle(spec.value))
         Object.assign(node, tracesOf(spec, this.#tracker, this.#engine));
       this.#nodes.set(step, node);

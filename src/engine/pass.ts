@@ -76,11 +76,16 @@ export class Pass implements Visitor, Deriver {
     this.#sources = sources;
     this.values = new Values(session.leftovers);
     this.progress = new Progress(session);
-    this.graph = new Graph(session.tracker, engineOf(session.services), (node) => {
-      this.values.hold([...node.inputs, ...node.captured], keepsNothing(node));
-      if (node.is("each", "flatMap")) this.#uncalled++;
-      if (isTaskNode(node)) for (const name of node.spec.settings.passEnv) session.secrets.add(name);
-    });
+    this.graph = new Graph(
+      session.tracker,
+      engineOf(session.services),
+      (node) => {
+        this.values.hold([...node.inputs, ...node.captured], keepsNothing(node));
+        if (node.is("each", "flatMap")) this.#uncalled++;
+        if (isTaskNode(node)) for (const name of node.spec.settings.passEnv) session.secrets.add(name);
+      },
+      session.steps,
+    );
     const runner = new Runner(session, this.progress, this.values);
     const pantry = new Pantry(session, (handle) => this.cache.producerOf(handle.allBytes()[0]?.object));
     this.#reasons = new Reasons(session, pantry);

@@ -117,13 +117,9 @@ export class Runner {
     const { spec, id, title } = task;
     const { settings } = spec;
     const { key, reason } = duty;
-    // A refresh must see the world as it is now.
     const adopted =
       executor.adopt &&
-      (await executor.adopt(
-        settings.cache === "refresh" ? undefined : key,
-        spec.kind === "command" ? outsInSitu(spec) : [],
-      ));
+      (await executor.adopt({ key, settings, ...needs }, spec.kind === "command" ? outsInSitu(spec) : []));
     const scratch = adopted ?? workspace.scratchPath();
     const attempt: Attempt = {
       key,
@@ -150,6 +146,7 @@ export class Runner {
       await work.stage();
       task.started = Date.now() - +this.#session.started;
       emit({ type: "started", id, attempt: number, at: task.started, key, reason });
+      if (adopted) attempt.log("taking over the Slurm job of a run that died");
       const started = Date.now();
       const timer = abortAfter(timeout, controller);
       const made = await work.run().finally(() => clearTimeout(timer));

@@ -2,6 +2,8 @@ import type { Executor } from "../executors/executor.ts";
 import type { Services } from "../executors/services.ts";
 import type { Tracker } from "../keys/code/tracker.ts";
 import type { Digest } from "../keys/digest.ts";
+import type { StepSettings } from "../steps/settings.ts";
+import type { SourceSpec } from "../steps/spec.ts";
 import type { Marker } from "../store/marker.ts";
 import type { RemoteFiles } from "../store/remote/remote-files.ts";
 import type { Outcome } from "../store/run-record.ts";
@@ -14,6 +16,7 @@ import type { Listener } from "./events.ts";
 import type { Flights } from "./flights.ts";
 import type { History } from "./history.ts";
 import type { Leftovers } from "./leftovers.ts";
+import type { Known } from "./result.ts";
 import type { Selection } from "./selection.ts";
 
 /** All that one run works with. It outlasts a restart of the graph. */
@@ -29,6 +32,9 @@ export interface Session {
   /** The folders that Headrace itself writes to, which are never sources. */
   readonly ownFolders: readonly string[];
   readonly params: Readonly<Record<string, unknown>>;
+  readonly steps: Readonly<Record<string, StepSettings>>;
+  /** Gives a source as an archived run had it, in the place of what is there now. */
+  readonly replay: ((spec: SourceSpec, session: Session) => Known) | undefined;
   readonly dryRun: boolean;
   readonly keepGoing: boolean;
   readonly force: Selection;

@@ -8,13 +8,14 @@ import { bytesOfFiles, contentsOfFolder, statOrNothing } from "../store/local-fi
 import { expandPath, GLOB_SYNTAX, isWithin, matchGlob } from "../store/source-paths.ts";
 import { WORKSPACE_FOLDER } from "../store/workspace.ts";
 import { inPlainWords, UserError } from "../text/errors.ts";
+import { outOfPack } from "../text/packed.ts";
 import { shortPath } from "../text/site.ts";
 import { nearestFile } from "../text/suggest.ts";
 import { readRemote } from "./remote-sources.ts";
 import { type Known, knownHandle } from "./result.ts";
 import type { Session } from "./session.ts";
 
-function knownFiles(files: readonly FileHandle[]): Known {
+export function knownFiles(files: readonly FileHandle[]): Known {
   const identities = files.map((file) => file.identity);
   return {
     kind: "known",
@@ -43,7 +44,9 @@ export class Sources {
 
   async #read(spec: SourceSpec): Promise<Known> {
     const { kind, path: given, allowEmpty } = spec;
-    const path = expandPath(given);
+    const { replay, root } = this.#session;
+    if (replay) return replay(spec, this.#session);
+    const path = outOfPack(expandPath(given), root);
     const scheme = /^([a-z][a-z\d+.-]*):\/\//i.exec(path)?.[1];
     if (scheme) {
       const found = await readRemote(spec, scheme.toLowerCase(), this.#session);

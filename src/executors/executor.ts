@@ -19,6 +19,8 @@ export interface Launch {
 
 /** A step's process, with what an executor must know of it that runs it on another machine. */
 export interface StepLaunch extends Launch {
+  /** The user's files that it reads where they are, so that a change to one would change what it does. */
+  readonly inputs: readonly string[];
   /** The files and folders that it is to write. */
   readonly outputs: readonly string[];
   /** Those that it may write besides. */
@@ -68,10 +70,10 @@ export interface Executor {
   /** Its processes wait in a queue, so only it can tell when one has run out of time. */
   readonly keepsTime: boolean;
   /**
-   * Gives the scratch path of an attempt at `key` that a dead run left. `run` then waits for that process, and starts
+   * Gives the scratch path of an attempt at the same key that a dead run left. `run` then waits for that process, and starts
    * none. Any other that would write to one of `outputs` is ended first.
    */
-  adopt?(key: string | undefined, outputs: readonly string[]): Promise<string | undefined>;
+  adopt?(terms: Pick<Terms, "key" | "settings" | keyof Needs>, outputs: readonly string[]): Promise<string | undefined>;
   /** Waits until there is room. */
   reserve(needs: Needs, turn: Turn): Promise<Release>;
   /** Runs a process to its end. When `signal` fires, it and all its descendants are ended before this rejects. */

@@ -15,6 +15,8 @@ export interface Ground {
   /** The command as a person would type it. */
   show(): string;
   prepare(): Promise<void>;
+  /** Once it is prepared, the user's files that the command reads where they are. */
+  sources(): readonly string[];
   /** Looks at what became of the inputs, however the command ended. */
   inspect(): Promise<void>;
   /** Gives nothing for a command with no outputs. */

@@ -23,7 +23,7 @@ export class CommandRun implements Work {
   readonly #attempt: Attempt;
   readonly #executor: Executor;
   readonly #ground: Ground;
-  readonly #launch: StepLaunch;
+  readonly #launch: Omit<StepLaunch, "inputs">;
 
   constructor(spec: CommandSpec, values: readonly unknown[], attempt: Attempt, executor: Executor) {
     const { scratch } = attempt;
@@ -64,7 +64,8 @@ export class CommandRun implements Work {
 
   async run(): Promise<Yield> {
     try {
-      const exit = await this.#executor.run(this.#launch, this.#attempt).catch((error: unknown) => ({ error }));
+      const launch = { ...this.#launch, inputs: this.#executor.adopt ? this.#ground.sources() : [] };
+      const exit = await this.#executor.run(launch, this.#attempt).catch((error: unknown) => ({ error }));
       // This comes first: a damaged input must be found however the command ended.
       await this.#ground.inspect();
       if ("error" in exit) throw this.#explainStart(exit.error);

@@ -59,6 +59,10 @@ export class ScratchGround implements Ground {
     if (typeof program === "object" && "within" in program && statSync(path).isFile()) chmodSync(path, 0o755);
   }
 
+  sources(): readonly string[] {
+    return this.#stage.originals;
+  }
+
   async inspect(): Promise<void> {
     const changed = await this.#stage.changed(this.#attempt.title);
     if (changed !== undefined) throw wroteToInput(changed.slice(changed.indexOf("/") + 1));

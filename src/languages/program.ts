@@ -47,7 +47,20 @@ export function languageOf(file: string): "pipescript" | "pipelinedog" | "typesc
   return extension === ".pipe" ? "pipescript" : /^\.ya?ml$/.test(extension) ? "pipelinedog" : "typescript";
 }
 
-export async function loadProgram(file: string, given: Given): Promise<Program> {
+export async function loadProgram(
+  file: string,
+  {
+    params = {},
+    lists = [],
+  }: {
+    readonly params?: Readonly<Record<string, unknown>> | undefined;
+    readonly lists?: readonly string[] | undefined;
+  },
+): Promise<Program> {
+  const texts = Object.entries(params).flatMap(([name, value]) =>
+    typeof value === "object" ? [] : [[name, String(value)]],
+  );
+  const given: Given = { params: Object.fromEntries(texts), lists };
   const language = languageOf(file);
   if (language === "pipelinedog") return (await import("./pipelinedog/compile.ts")).loadProject(file, given);
   if (given.lists.length > 0) {

@@ -9,6 +9,7 @@ import { findModule } from "../text/module-path.ts";
 import { isOwnCode, shortPath } from "../text/site.ts";
 import { nearestFile } from "../text/suggest.ts";
 import { isTypeScript } from "../text/typescript.ts";
+import { throughTsconfig } from "./aliases.ts";
 import { compile, ownModule } from "./compile.ts";
 
 let loads: MessagePort | undefined;
@@ -21,13 +22,6 @@ export const initialize: InitializeHook<MessagePort> = (port) => {
 function usersFile(url: string | undefined): string | undefined {
   const file = url?.startsWith("file:") ? fileURLToPath(url) : undefined;
   return file === undefined || isOwnCode(file) || file.includes("/node_modules/") ? undefined : file;
-}
-
-async function throughTsconfig(specifier: string, parent: string): Promise<string | undefined> {
-  const { createPathsMatcher, getTsconfig } = await import("get-tsconfig");
-  const config = getTsconfig(parent);
-  const candidates = (config && createPathsMatcher(config)?.(specifier)) || [];
-  return candidates.map(findModule).find((file) => file !== undefined);
 }
 
 function notFound(specifier: string, parent: string, path: string | undefined): UserError {

@@ -7,6 +7,7 @@ import { Step } from "../steps/step.ts";
 import { pathOfUrl } from "../store/source-paths.ts";
 import { decodeSaved } from "../text/decode.ts";
 import { messageOf, UserError } from "../text/errors.ts";
+import { PACKED_FILE } from "../text/packed.ts";
 import { excerpt, formatPosition, type Position, shortPath, userFrames } from "../text/site.ts";
 import { nearestFile, suggest } from "../text/suggest.ts";
 import { transpile } from "../text/typescript.ts";
@@ -33,7 +34,7 @@ function isFileWithExtension(path: string): boolean {
 }
 
 /** The real path of a pipeline's file. A folder, or no path at all, stands for the `pipeline.ts` in it. */
-export function findPipeline(place = "."): string {
+export function findPipeline(place = PACKED_FILE ?? "."): string {
   if (/^(s3|https?):\/\//i.test(place))
     throw new UserError(`${place} is not on this machine`, { hint: "Download it, and run the copy." });
   const given = place.startsWith("file:") ? pathOfUrl(place) : place;

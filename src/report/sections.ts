@@ -1,4 +1,12 @@
-import { isStep, type RunHeading, type RunNode, type RunRecord, stepsOf, titleOfNode } from "../store/run-record.ts";
+import {
+  isStep,
+  type RunHeading,
+  type RunNode,
+  type RunRecord,
+  reproducerOf,
+  stepsOf,
+  titleOfNode,
+} from "../store/run-record.ts";
 import { formatDuration, formatTime } from "../text/units.ts";
 import { greppable, type Html, html } from "./html.ts";
 import { countsOf, STATES, type State, withCommas } from "./states.ts";
@@ -28,6 +36,7 @@ function verdictOf({ duration, ok, interrupted, dryRun }: Run): Html {
 
 export function headerOf(run: Run): Html {
   const { pipeline, user, host, started, duration, git, scripts } = run;
+  const reproducer = reproducerOf(run);
   const counts = countsOf(stepsOf(run)).map(
     ([state, count]) => html`<li class="${state}"><strong>${withCommas(count)}</strong> ${STATES[state].word}</li>`,
   );
@@ -35,7 +44,7 @@ export function headerOf(run: Run): Html {
 <p class="meta"><span>${user} on ${host}</span><span>${formatTime(started)}</span>${duration !== undefined && html`<span>${formatDuration(duration)}</span>`}${
     git &&
     html`<span title="${git.commit}">commit <code>${git.commit.slice(0, 10)}</code>${git.changes && " with changes"}</span>`
-  }${scripts && html`<a href="${storeLink(scripts.original)}">original script</a>`}${scripts?.portable && html`<a href="${storeLink(scripts.portable)}">portable script</a>`}</p></div>
+  }${scripts && html`<a href="${storeLink(scripts.original)}">original script</a>`}${scripts?.portable && html`<a href="${storeLink(scripts.portable)}">portable script</a>`}</p>${reproducer && html`<p class="meta">To repeat it: <code>${reproducer}</code></p>`}</div>
 <ul class="counts">${counts}</ul>`;
 }
 

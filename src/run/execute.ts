@@ -14,7 +14,7 @@ import type { Store } from "../store/store.ts";
 import { shortPath } from "../text/site.ts";
 import type { Host, HostControls } from "./host.ts";
 import { layOut } from "./layout.ts";
-import { checkNames, checkOnly, checkParamValues } from "./names.ts";
+import { checkNames, checkOnly, checkParamValues, warnOfNearMisses } from "./names.ts";
 import { checkOptions, type RunOptions } from "./options.ts";
 import { publish, recordOf } from "./record.ts";
 import { ResultsFolder } from "./results-folder.ts";
@@ -35,6 +35,11 @@ export interface Controls extends HostControls {
   readonly warnings?: readonly string[] | undefined;
   /** To be archived with the run. */
   readonly script?: Script | undefined;
+  /** The params that the pipeline must have. All by default, but those of a config may be another pipeline's. */
+  readonly requiredParams?: readonly string[] | undefined;
+  readonly replay?: Session["replay"];
+  /** Puts what it takes to repeat the run into the store, and gives its path there. */
+  readonly archive?: ((session: Session, evaluation: Evaluation) => Promise<string>) | undefined;
   readonly listener?: Listener | undefined;
   readonly brake?: Brake | undefined;
   readonly onStart?: ((heading: RunHeading, store: Store) => void) | undefined;
@@ -92,6 +97,8 @@ export async function execute(targets: Targets, options: RunOptions, controls: C
       : "targets";
   let evaluation: Evaluation | undefined;
   let scripts: RunRecord["scripts"];
+  let archive: string | undefined;
+  const params = controls.requiredParams ?? Object.keys(session.params);
   try {
     for (const warning of controls.warnings ?? []) warn(warning);
     evaluation = await evaluate(session, {
@@ -100,10 +107,12 @@ export async function execute(targets: Targets, options: RunOptions, controls: C
       inspect(nodes) {
         checkParamValues(session, nodes);
         // A param of a server may be one that only its other jobs have.
-        if (!controls.host) checkNames(session, nodes);
+        if (!controls.host) checkNames(session, params, nodes);
         controls.onCode?.(nodes.flatMap((node) => [...(node.code?.files() ?? []), ...(node.format?.files() ?? [])]));
       },
     });
+    if (!controls.host) warnOfNearMisses(session, evaluation.nodes);
+    if (!session.dryRun && !brake.isOn) archive = await controls.archive?.(session, evaluation);
     if (controls.script && !session.dryRun && !brake.isOn)
       scripts = await archiveScript(controls.script, session, evaluation, recorder);
     if (controls.exported && !evaluation.failure && !brake.isOn) await folder?.keepOnly(controls.exported);
@@ -129,7 +138,13 @@ export async function execute(targets: Targets, options: RunOptions, controls: C
     values.delete(name);
     if (out && folder?.has(name) && !brake.isOn) warn(`${shortPath(join(out, name))} is from an earlier run`);
   }
-  const record = recordOf({ ...heading, scripts, scope, git: await host.git }, session, evaluation, recorder, texts);
+  const record = recordOf(
+    { ...heading, scripts, archive, scope, git: await host.git },
+    session,
+    evaluation,
+    recorder,
+    texts,
+  );
   const published = controls.unrecorded
     ? undefined
     : await publish(record, session, controls.host ? undefined : evaluation.nodes);
@@ -139,6 +154,7 @@ export async function execute(targets: Targets, options: RunOptions, controls: C
     checkOnly(session, evaluation.nodes);
     checkNames(
       session,
+      params,
       evaluation.nodes.filter((node) => node.id >= 0),
     );
   }

@@ -3,7 +3,7 @@ import type { Session } from "../engine/session.ts";
 import { declaredParams, paramValue } from "../steps/param.ts";
 import { isTask } from "../steps/spec.ts";
 import { UserError } from "../text/errors.ts";
-import { listed, suggest } from "../text/suggest.ts";
+import { listed, nearest, suggest } from "../text/suggest.ts";
 
 /*
  * A name that the user gave may belong to something that a callback has yet to build. So names are checked before
@@ -26,17 +26,33 @@ function checkSteps({ force, only }: Session, nodes: readonly Node[]): void {
     );
 }
 
-function checkParams({ params }: Session): void {
-  const unknown = Object.keys(params).find((name) => !declaredParams.has(name));
+function checkParams(names: readonly string[]): void {
+  const unknown = names.find((name) => !declaredParams.has(name));
   if (unknown !== undefined)
     throw new UserError(`there is no param "${unknown}"`, { hint: suggest(unknown, declaredParams) });
 }
 
 /** Refuses the names that no callback which is still to be called could make good. */
-export function checkNames(session: Session, nodes: readonly Node[]): void {
+export function checkNames(session: Session, params: readonly string[], nodes: readonly Node[]): void {
   const uncalled = nodes.filter((node) => node.is("each", "flatMap") && !node.built);
-  if (!uncalled.some((node) => node.code?.calls("param"))) checkParams(session);
+  if (!uncalled.some((node) => node.code?.calls("param"))) checkParams(params);
   if (uncalled.length === 0) checkSteps(session, nodes);
+}
+
+/** A config may serve several pipelines, so a name that this one lacks is worth a warning only if it is nearly one. */
+export function warnOfNearMisses({ params, steps, warn }: Session, nodes: readonly Node[]): void {
+  const names = new Set(
+    Object.keys(steps).length > 0 ? nodes.flatMap(({ spec }) => (isTask(spec) ? spec.name : [])) : [],
+  );
+  for (const [kind, given, known] of [
+    ["param", params, declaredParams],
+    ["step", steps, names],
+  ] as const) {
+    for (const name of Object.keys(given)) {
+      const near = known.has(name) ? undefined : nearest(name, known);
+      if (near !== undefined) warn(`the config names a ${kind} "${name}", which there is not. Did you mean "${near}"?`);
+    }
+  }
 }
 
 export function checkParamValues({ params }: Session, nodes: readonly Node[]): void {

@@ -1,7 +1,7 @@
 import type { SparkOptions } from "../executors/services.ts";
 import { isSlurmOptions, type SlurmOptions } from "../executors/slurm/request.ts";
 import { isRecord } from "../steps/all.ts";
-import { SLURM_REQUEST } from "../steps/settings.ts";
+import { DEFAULTS, SLURM_REQUEST, type StepSettings, withOptions } from "../steps/settings.ts";
 import type { BackendFactory } from "../store/backend.ts";
 import { kindOf, UserError } from "../text/errors.ts";
 import { suggest } from "../text/suggest.ts";
@@ -24,6 +24,8 @@ export interface RunOptions {
   readonly executor?: "local" | "slurm" | undefined;
   /** What every Slurm job asks for, and how steps share jobs. */
   readonly slurm?: SlurmOptions | undefined;
+  /** By the name of a step, settings that take the place of its own. */
+  readonly steps?: Readonly<Record<string, StepSettings>> | undefined;
   /** After a failure, go on with the steps that do not depend on it. */
   readonly keepGoing?: boolean | undefined;
   /** Steps to compute even if they are cached, each as `name` or `name[label]`. */
@@ -41,6 +43,13 @@ export interface RunOptions {
 const isText = (value: unknown): boolean => typeof value === "string" && value !== "";
 const isNames = (value: unknown): boolean => Array.isArray(value) && value.every(isText);
 
+function isStepSettings(value: unknown): boolean {
+  const isSettable = (option: string): boolean => /^(cache|cpus|memory|timeout|retries|local|slurm)$/.test(option);
+  const fits = ([name, options]: [string, unknown]): unknown =>
+    isRecord(options) && Object.keys(options).every(isSettable) && withOptions(DEFAULTS, name, options, []);
+  return isRecord(value) && Object.entries(value).every(fits);
+}
+
 const RULES: Readonly<Record<keyof RunOptions, readonly [expected: string, holds: (value: unknown) => boolean]>> = {
   store: ["a path or a URL", isText],
   backends: [
@@ -53,6 +62,7 @@ const RULES: Readonly<Record<keyof RunOptions, readonly [expected: string, holds
   jobs: ["a whole number, 1 or more", (value) => Number.isInteger(value) && (value as number) >= 1],
   executor: ['"local" or "slurm"', (value) => value === "local" || value === "slurm"],
   slurm: [`${SLURM_REQUEST}. It may also have the durations share and wait`, isSlurmOptions],
+  steps: ["a record of { cache, cpus, memory, timeout, retries, local, slurm }", isStepSettings],
   keepGoing: ["true or false", (value) => typeof value === "boolean"],
   force: ["a list of step names", isNames],
   only: ["a list of step names", isNames],

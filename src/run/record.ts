@@ -12,7 +12,7 @@ import { messageOf } from "../text/errors.ts";
 
 /** `texts` has the name of a target for the digest of each JSON file that was laid out. */
 export function recordOf(
-  known: RunHeading & Pick<RunRecord, "scripts" | "git" | "scope">,
+  known: RunHeading & Pick<RunRecord, "scripts" | "archive" | "git" | "scope">,
   { started, brake, params, secrets }: Session,
   evaluation: Evaluation,
   recorder: Recorder,

@@ -33,6 +33,10 @@ function checkTargets(targets: unknown): void {
   }
 }
 
+export function emitWarning(message: string): void {
+  process.emitWarning(message, "HeadraceWarning");
+}
+
 export async function start(
   targets: Targets,
   options: RunOptions,
@@ -40,7 +44,7 @@ export async function start(
 ): Promise<RunResult<Record<string, unknown>>> {
   await leaveToRun();
   checkTargets(targets);
-  const onWarning = options.onWarning ?? ((message: string): void => process.emitWarning(message, "HeadraceWarning"));
+  const onWarning = options.onWarning ?? emitWarning;
   const execution = await execute(targets, { ...options, onWarning }, controls);
   const result = { ...summarise(execution), values: execution.values };
   if (!result.ok) throw new RunError(result, execution.cause ?? options.signal?.reason);

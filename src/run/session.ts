@@ -55,6 +55,8 @@ export async function openSession(
     file,
     ownFolders: ownFolders.filter((folder) => folder !== undefined),
     params: options.params ?? {},
+    steps: options.steps ?? {},
+    replay: controls.replay,
     dryRun,
     keepGoing: (options.keepGoing ?? false) || dryRun,
     force: new Selection(options.force),

@@ -1,4 +1,4 @@
-import { type Failure, isStep, type Status, stepsOf, titleOfNode } from "../store/run-record.ts";
+import { type Failure, isStep, reproducerOf, type Status, stepsOf, titleOfNode } from "../store/run-record.ts";
 import type { Execution } from "./execute.ts";
 
 /** What became of one function or command step. */
@@ -28,6 +28,8 @@ export interface Summary {
   readonly report: string | null;
   /** For a PipeScript, the URL of the script that repeats this run anywhere. */
   readonly portable?: string;
+  /** For an archived run, the command that repeats it anywhere. */
+  readonly reproduce?: string | undefined;
   readonly counts: { readonly ran: number; readonly cached: number; readonly failed: number; readonly skipped: number };
   readonly steps: readonly StepSummary[];
   readonly failures: readonly FailureSummary[];
@@ -52,6 +54,7 @@ export function summarise({ record: run, store, report }: Pick<Execution, "recor
     run: run.id,
     report: report ?? null,
     ...(run.scripts?.portable !== undefined && { portable: store.urlOf(run.scripts.portable) }),
+    ...(run.archive !== undefined && { reproduce: reproducerOf(run) }),
     counts: { ran: count("ran"), cached: count("cached"), failed: count("failed"), skipped: count("skipped") },
     steps,
     failures: [...failures.values()],

@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { Graph } from "../engine/graph.ts";
 import { describeThrown } from "../executors/run-function.ts";
 import { engineOf } from "../executors/services.ts";
+import { abridge, digestBytes } from "../keys/digest.ts";
 import type { Program } from "../languages/program.ts";
 import { execute, type Targets } from "../run/execute.ts";
 import type { Host } from "../run/host.ts";
@@ -15,13 +16,14 @@ import { parse } from "../store/formats/tagged.ts";
 import { messageOf } from "../text/errors.ts";
 import { suggest } from "../text/suggest.ts";
 import { ActiveJob } from "./active-job.ts";
-import { type Entry, Journal } from "./journal.ts";
+import { Journal } from "./journal.ts";
 import type { Log } from "./log.ts";
 import { HttpError, type JobResult, type JobStatus, type Submission } from "./protocol.ts";
 import { keepResult } from "./results.ts";
 
 /** A job under which this many servers have died may be what kills them. */
 const MOST_STARTS = 5;
+const STARTS_TOGETHER = 3;
 
 export interface DeskSetting {
   readonly file: string;
@@ -64,13 +66,19 @@ export class Desk {
     return Array.from(this.#active.values(), ({ status }) => status).filter(({ status }) => status === "running");
   }
 
-  /** Goes on with what the last server left. */
+  /** Goes on with what the last server left. Jobs that servers keep dying under go one by one, to find the one at fault. */
   resume(): void {
-    for (const { status, submission, starts = 1 } of this.#journal.unfinished.splice(0)) {
-      const fail = (): Promise<Targets> =>
-        Promise.reject(new Error(`the server died ${starts} times while this job ran`));
-      const targets = starts < MOST_STARTS ? this.#targetsOf(submission as Submission) : fail();
-      this.#begin({ status, submission: submission as Submission, starts: starts + 1 }, targets, "resumed");
+    let last: Promise<unknown> = Promise.resolve();
+    for (const entry of this.#journal.unfinished.splice(0).sort((a, b) => (a.starts ?? 1) - (b.starts ?? 1))) {
+      const { status, submission, starts = 1 } = entry;
+      const turn = starts < STARTS_TOGETHER ? Promise.resolve() : last;
+      const targets = turn.then(() => {
+        if (starts >= MOST_STARTS) throw new Error(`the server died ${starts} times while this job ran`);
+        if (this.#active.get(status.id)?.isOver === false) this.#journal.write({ ...entry, starts: starts + 1 });
+        return this.#targetsOf(submission as Submission);
+      });
+      const run = this.#begin(status, targets, "resumed");
+      if (starts >= STARTS_TOGETHER) last = run;
     }
   }
 
@@ -104,8 +112,9 @@ export class Desk {
     const { job, id = randomUUID() } = submission;
     const targets = this.find(id) ? undefined : await this.#targetsOf(submission);
     const known = this.find(id)?.status;
-    if (known && known.job !== job)
-      throw new HttpError(409, `the id ${id} is taken by another job`, "Choose a new one.");
+    const inputDigest = abridge(digestBytes(JSON.stringify(submission.input) ?? ""));
+    if (known && (known.job !== job || known.inputDigest !== inputDigest))
+      throw new HttpError(409, `the id ${id} is taken by another job or input`, "Choose a new one.");
     if (known || !targets) return id;
     if (this.isDraining) throw new HttpError(503, "the server is shutting down", "Submit the job again later.");
     if (this.#active.size >= this.#setting.queue)
@@ -114,18 +123,15 @@ export class Desk {
         `the queue is full, with ${this.#active.size} jobs`,
         "Submit the job again later, or raise --queue.",
       );
-    this.#begin(
-      { status: { id, job, status: "running", submitted: new Date().toISOString() }, submission },
-      targets,
-      "accepted",
-    );
+    const status: JobStatus = { id, job, status: "running", inputDigest, submitted: new Date().toISOString() };
+    this.#journal.write({ status, submission });
+    void this.#begin(status, targets, "accepted");
     return id;
   }
 
-  #begin(entry: Entry, targets: Targets | Promise<Targets>, event: string): void {
-    const { id, job: name } = entry.status;
-    const job = new ActiveJob(entry.status);
-    this.#journal.write(entry);
+  #begin(status: JobStatus, targets: Targets | Promise<Targets>, event: string): Promise<void> {
+    const { id, job: name } = status;
+    const job = new ActiveJob(status);
     this.#active.set(id, job);
     this.#setting.log("info", event, { id, job: name });
     const run = this.#current
@@ -136,6 +142,7 @@ export class Desk {
         this.#runs.delete(run);
       });
     this.#runs.add(run);
+    return run;
   }
 
   async #run(job: ActiveJob, targets: Targets | Promise<Targets>): Promise<void> {
@@ -173,7 +180,7 @@ export class Desk {
   #end(job: ActiveJob, outcome: Partial<JobStatus>): void {
     if (job.isOver) return;
     const status = { ...job.status, ...outcome };
-    const { result: _, submitted, ...facts } = status;
+    const { result: _, inputDigest, submitted, ...facts } = status;
     try {
       this.#journal.write({ status });
     } catch (error) {

@@ -13,9 +13,12 @@ const report = (message: Report, then?: () => void): unknown => process.send?.(m
 const [{ file, options, ...own }] = (await once(process, "message")) as [Briefing];
 process.stderr.on("error", () => {});
 try {
-  const params = Object.entries(options.params ?? {}).map(([name, value]) => [name, String(value)]);
-  const given = { params: Object.fromEntries(params), lists: [] };
-  const { url, stopped, interrupt } = await serve(file, given, { root: dirname(file), ...options }, own, log);
+  const { url, stopped, interrupt } = await serve(
+    file,
+    { ...options, root: options.root ?? dirname(file) },
+    { ...own, host: "127.0.0.1" },
+    log,
+  );
   if (process.connected) process.on("disconnect", interrupt);
   else interrupt();
   report({ url }, () => {});

@@ -23,6 +23,8 @@ export interface JobStatus {
   readonly id: string;
   readonly job: string;
   readonly status: "running" | "done" | "failed" | "cancelled";
+  /** A little of the digest of its input. */
+  readonly inputDigest: string;
   /** ISO 8601. */
   readonly submitted: string;
   readonly run?: string | undefined;

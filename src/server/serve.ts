@@ -4,9 +4,10 @@ import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { createServer, type Server } from "node:http";
 import type { AddressInfo } from "node:net";
 import { hostname } from "node:os";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { type Given, loadProgram } from "../languages/program.ts";
+import { loadProgram } from "../languages/program.ts";
+import { configOf, definedIn, type ServerSettings, withConfig } from "../run/configured.ts";
 import { openHost } from "../run/host.ts";
 import { checkOptions, type RunOptions } from "../run/options.ts";
 import { codeOf, messageOf, UserError } from "../text/errors.ts";
@@ -21,12 +22,10 @@ const SAVE_EVERY = 60_000;
 /** How long answers that are under way may take, once all jobs are over. */
 const LAST_ANSWERS = 5000;
 
-export interface ServerOptions {
-  readonly host?: string | undefined;
-  readonly port?: number | undefined;
-  readonly token?: string | undefined;
-  readonly allowHosts?: readonly string[] | undefined;
-  readonly queue?: number | undefined;
+export interface ServerOptions extends ServerSettings {
+  readonly lists?: readonly string[] | undefined;
+  /** A config file to read over the pipeline's own. */
+  readonly config?: string | undefined;
   /** A folder for the journal, in the place of `.headrace/jobs`. */
   readonly journal?: string | undefined;
 }
@@ -63,18 +62,24 @@ async function listen(server: Server, host: string, port: number): Promise<Addre
 /** Turns this process into a job server. SIGTERM and SIGINT drain it, and a second one interrupts it. */
 export async function serve(
   file: string,
-  given: Given,
-  options: RunOptions,
-  own: ServerOptions,
+  given: RunOptions & { readonly root: string },
+  flags: ServerOptions,
   log: Log,
 ): Promise<Serving> {
+  const warn = (message: string): void => log("warn", "warning", { message });
+  const config = await configOf(dirname(file), given.root, flags.config, warn);
+  const options = withConfig(given, config);
   checkOptions(options);
-  const chosen = own.token ?? (process.env.HEADRACE_TOKEN || undefined);
+  const own = {
+    ...config.server?.(),
+    ...definedIn({ token: process.env.HEADRACE_TOKEN || undefined }),
+    ...definedIn(flags),
+  };
+  const chosen = own.token;
   // Steps and workers would inherit it.
   delete process.env.HEADRACE_TOKEN;
   divertOutput((text) => log("info", "output", { text: text.trimEnd() }));
-  const program = await loadProgram(file, given);
-  const warn = (message: string): void => log("warn", "warning", { message });
+  const program = await loadProgram(file, { params: options.params, lists: own.lists });
   program.warnings?.forEach(warn);
   let isInterrupted = false;
   const host = await openHost(options, { file }, warn, () => isInterrupted);

@@ -43,6 +43,9 @@ export interface SlurmRequest {
   readonly options?: readonly string[] | undefined;
 }
 
+/** What a run can set for the steps of one name, over their own options. None of it is in a key. */
+export type StepSettings = Pick<StepOptions, "cache" | "cpus" | "memory" | "timeout" | "retries" | "local" | "slurm">;
+
 /** {@link StepOptions}, checked and with defaults filled in. */
 export interface Settings {
   readonly cache: NonNullable<StepOptions["cache"]>;
@@ -165,16 +168,27 @@ export function readSettings(name: unknown, options: unknown, own: readonly stri
       hint: `Write them as an object: ("${name}", { run: … }).`,
     });
   }
-  let settings = DEFAULTS;
+  return withOptions(DEFAULTS, name, options, own, site);
+}
+
+/** Some settings, with the options that are given in the place of theirs. */
+export function withOptions(
+  before: Settings,
+  name: string,
+  options: object,
+  own: readonly string[],
+  site?: Site,
+): Settings {
+  let settings = before;
   for (const [option, value] of Object.entries(options)) {
     if (own.includes(option) || value === undefined) continue;
     if (!Object.hasOwn(RULES, option)) {
       const hint = suggest(option, [...own, ...Object.keys(RULES)]);
-      throw new UserError(`${name} has an unknown option "${option}"`, { place: site.place, hint });
+      throw new UserError(`${name} has an unknown option "${option}"`, { place: site?.place, hint });
     }
     const [expected, read] = RULES[option as keyof Settings];
     const setting = read(value);
-    if (setting === undefined) throw new UserError(`${option} of ${name} must be ${expected}`, { place: site.place });
+    if (setting === undefined) throw new UserError(`${option} of ${name} must be ${expected}`, { place: site?.place });
     settings = { ...settings, [option]: setting };
   }
   return settings;

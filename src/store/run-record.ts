@@ -1,5 +1,6 @@
 import type { Digest } from "../keys/digest.ts";
 import type { Spec } from "../steps/spec.ts";
+import { shellQuote } from "../text/shell-quote.ts";
 import type { StepRecord, TableFacts } from "./record.ts";
 
 /** The last two are those of a dry run. */
@@ -135,6 +136,13 @@ export interface RunRecord extends RunHeading {
   readonly warnings: readonly string[];
   /** For a PipeScript, the paths in the store of the script and, if all its inputs were found, of its portable form. */
   readonly scripts?: { readonly original: string; readonly portable: string | undefined } | undefined;
+  /** The path in the store of what it takes to repeat the run. */
+  readonly archive?: string | undefined;
+}
+
+/** The command that repeats an archived run anywhere. */
+export function reproducerOf({ id, store, archive }: RunHeading & Pick<RunRecord, "archive">): string | undefined {
+  return archive && `headrace reproduce ${id} --store ${shellQuote(store)}`;
 }
 
 export function isStep({ kind }: NodeInfo): boolean {

@@ -47,6 +47,11 @@ export class Stage {
     this.#digests = digests;
   }
 
+  /** The files that it has links to. */
+  get originals(): string[] {
+    return this.#placed.flatMap(({ original, bytes }) => (bytes.object ? [] : (original ?? [])));
+  }
+
   /** Puts a file or folder at `path` below the root. */
   async add(path: string, handle: Handle, access: Access = "read"): Promise<void> {
     if (handle instanceof FileHandle) return this.#place(path, handle.bytes, access);

@@ -62,7 +62,7 @@ async function placeOf(options: StoreOptions): Promise<Place> {
   }
   if (scheme !== "file" && location.startsWith("//", scheme.length + 1) && scheme !== "") {
     throw new UserError(`there is no backend for stores at ${scheme}:`, {
-      hint: "Give a path, a file: URL or an s3: URL. Other schemes need the backends option of run().",
+      hint: "Give a path, a file: URL or an s3: URL. Other schemes need backends, in headrace.conf or run().",
     });
   }
   const folder = resolve(scheme === "file" ? pathOfUrl(location) : location);

@@ -6,7 +6,7 @@ import { exists } from "./backend.ts";
 import { type Bytes, ScratchBytes } from "./bytes.ts";
 import { type DirHandle, FileHandle, type Handle } from "./handles.ts";
 import { type Note, readNote, writeNote } from "./notes.ts";
-import { Lost, objectName, suffixOf } from "./objects.ts";
+import { Lost, objectName, type StoredObject, suffixOf } from "./objects.ts";
 import type { Store } from "./store.ts";
 import type { Workspace } from "./workspace.ts";
 import { writeZip } from "./zip.ts";
@@ -30,6 +30,10 @@ export class Uploads {
 
   add(handle: Handle): Promise<string> {
     return whenFree(() => (handle instanceof FileHandle ? this.#put(handle.name, handle.bytes) : this.#zip(handle)));
+  }
+
+  async addBytes(name: string, bytes: Bytes): Promise<StoredObject> {
+    return { path: await whenFree(() => this.#put(name, bytes)), digest: bytes.digest, size: bytes.size };
   }
 
   async addContent(name: string, content: string | Uint8Array): Promise<string> {

@@ -53,8 +53,10 @@ export class Computation {
     });
   }
 
-  /** Without a name it is not to be stored, so nobody will see its first rows. */
-  async table(name: string | undefined, passEnv: readonly string[] = []): Promise<TableHandle> {
+  async table(step: string): Promise<TableHandle> {
+    const { cache, passEnv } = this.#attempt.settings;
+    // Without a name it is not to be stored, so nobody will see its first rows.
+    const name = cache === "ephemeral" ? undefined : step;
     const [engine, columns] = [this.#engine, this.#fields];
     const { parts, rowCount } = await engine.write(this.#query.stored, columns, name);
     const shown = columns.slice(0, HEAD.columns);

@@ -72,10 +72,7 @@ export function planSpec(
 }
 
 export function tableSpec(heading: Heading, relation: Relation): FunctionSpec {
-  const { cache, passEnv } = heading.settings;
-  return planSpec(heading, relation, "table", (computation) =>
-    computation.table(cache === "ephemeral" ? undefined : heading.name, passEnv),
-  );
+  return planSpec(heading, relation, "table", (computation) => computation.table(heading.name));
 }
 
 export async function spoolFile(lines: AsyncIterable<string>, context: Context): Promise<FileHandle> {

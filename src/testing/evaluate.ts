@@ -3,10 +3,11 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { Resources } from "../executors/services.ts";
 import type { RunOptions } from "../run/options.ts";
-import { start } from "../run/run.ts";
+import { emitWarning, start } from "../run/run.ts";
 import type { Step } from "../steps/step.ts";
 import { MemoryBackend } from "../store/backends/memory.ts";
 import { removeAtExit } from "../store/workspace.ts";
+import { unusedIn } from "./override.ts";
 
 export type EvaluateOptions = Pick<RunOptions, "root" | "params" | "jobs" | "signal" | "onWarning">;
 
@@ -24,5 +25,7 @@ let workspace: string | undefined;
 export async function evaluate<T>(step: Step<T>, options: EvaluateOptions = {}): Promise<T> {
   workspace ??= removeAtExit(mkdtempSync(join(tmpdir(), "headrace-kit-")));
   const inMemory = { ...options, store: "memory://tests", backends: { memory: () => backend } };
-  return (await start({ step }, inMemory, { workspace, resources, unrecorded: true })).values.step as T;
+  const { values } = await start({ step }, inMemory, { workspace, resources, unrecorded: true });
+  for (const warning of unusedIn(step)) (options.onWarning ?? emitWarning)(warning);
+  return values.step as T;
 }

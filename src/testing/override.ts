@@ -1,3 +1,4 @@
+import { DEFAULTS } from "../steps/settings.ts";
 import type { Spec } from "../steps/spec.ts";
 import { Step, serialOf, specOf, toStep, type ValueOf } from "../steps/step.ts";
 import type { GivenRows } from "../table/sources.ts";
@@ -14,8 +15,9 @@ type StandIn<S> =
 
 /** Copies the steps that lead from one step to a target, with another in its place. The replacement is left as it is. */
 class Substitution {
-  /** It was met, or may yet be in what a callback builds. */
-  isOfUse = false;
+  isMet = false;
+  /** It may yet be met in what a callback builds. */
+  hasCallbacks = false;
   readonly #original: Step<unknown>;
   readonly #replacement: Step<unknown>;
   readonly #copies = new WeakMap<Step<unknown>, Step<unknown>>();
@@ -38,16 +40,34 @@ class Substitution {
       if (missing.length > 0) continue;
       pending.pop();
       if (!this.#copies.has(step)) this.#copies.set(step, isOpen ? this.#copy(step) : this.#replacement);
-      this.isOfUse ||= this.#copies.get(step) !== step;
+      this.isMet ||= this.#isOriginal(step);
     }
     return this.#copies.get(root) as Step<unknown>;
   };
+
+  /** The replacement, stored under the original's name and in its format. */
+  #stored(): Step<unknown> {
+    const spec = specOf(this.#original);
+    if (spec.kind !== "function" || spec.builtIn) return this.#replacement;
+    const { name, site, format } = spec;
+    return new Step({
+      kind: "function",
+      name,
+      site,
+      format,
+      settings: DEFAULTS,
+      inputs: [this.#replacement],
+      inputNames: ["value"],
+      run: ({ value }) => value,
+    });
+  }
 
   #copy(step: Step<unknown>): Step<unknown> {
     const spec = specOf(step);
     const copyOf = (input: Step<unknown>): Step<unknown> => this.#copies.get(input) ?? input;
     const fused = this.#original instanceof Table && replanned(spec, this.#original, this.#replacement as Table);
     if (fused) {
+      this.isMet = true;
       // The plan has the original for an input only if the replacement is made from it.
       const inputs = fused.spec.inputs.map((input) => {
         const known = fused.before.get(input);
@@ -55,11 +75,20 @@ class Substitution {
       });
       return new Step({ ...fused.spec, inputs }, step);
     }
-    const copy: Spec = { ...spec, inputs: spec.inputs.map(copyOf) };
+    const isFileOfIt = spec.kind === "asFile" && spec.inputs.some((input) => this.#isOriginal(input));
+    const copy: Spec = { ...spec, inputs: isFileOfIt ? [this.#stored()] : spec.inputs.map(copyOf) };
+    this.hasCallbacks ||= copy.kind === "each" || copy.kind === "flatMap";
     if (copy.kind === "each" || copy.kind === "flatMap")
       return new Step({ ...copy, adapt: (built) => this.apply(copy.adapt?.(built) ?? built) }, step);
     return copy.inputs.some((input, i) => input !== spec.inputs[i]) ? new Step(copy, step) : step;
   }
+}
+
+const applied = new WeakMap<Step<unknown>, readonly (readonly [Substitution, warning: string])[]>();
+
+/** For a step that has been evaluated, a warning of each override that no callback turned out to need. */
+export function unusedIn(step: Step<unknown>): string[] {
+  return applied.get(step)?.flatMap(([{ isMet }, warning]) => (isMet ? [] : warning)) ?? [];
 }
 
 /**
@@ -86,10 +115,12 @@ export function override<T, const Originals extends readonly Step<unknown>[]>(
       original instanceof Table ? tableLike(original, given, place) : toStep(given),
     );
     const copy = substitution.apply(step);
-    if (substitution.isOfUse) return copy;
-    throw new UserError(`the target does not depend on the step of override ${i + 1}`, {
+    const refusal = new UserError(`the target does not depend on the step of override ${i + 1}`, {
       place,
       hint: "Give the very step that the pipeline uses. One that is written the same way is another.",
     });
+    if (!substitution.isMet && !substitution.hasCallbacks) throw refusal;
+    applied.set(copy, [...(applied.get(step) ?? []), [substitution, refusal.message]]);
+    return copy;
   }, target) as Step<T>;
 }

@@ -2,7 +2,7 @@ import { isAbsolute, relative, sep } from "node:path";
 import { fileURLToPath } from "node:url";
 
 /** The folder that holds Headrace's own code. */
-const OWN_FOLDER = fileURLToPath(new URL("..", import.meta.url));
+export const OWN_FOLDER = fileURLToPath(new URL("..", import.meta.url));
 
 /** A step may change the working directory, even to a scratch folder that is then removed. */
 const STARTED_IN = process.cwd();

@@ -291,6 +291,24 @@ test("after kill -9 the next run adopts what has finished, runs or waits, and ca
   ]);
 });
 
+test("a job is not adopted if its input was written to meanwhile, or if it waits with a request that was corrected", async () => {
+  const big = (word) => word.padEnd(2e6);
+  const project = projectOf(
+    `export const held = command("held", { run: ["true"] });
+    export const reads = command("reads", { slurm: { partition: "p" },
+      run: sh\`echo 1 1 1 >> \${root}/reads.starts; until [ -e \${root}/go ]; do sleep 0.1; done; head -c 3 \${file("in.txt")}\` });`,
+    { "in.txt": big("one") },
+  );
+  const first = start(project, ["--partition", "closed"]);
+  await started(project, "reads");
+  first.child.kill("SIGKILL");
+  await first.done;
+  project.write({ "in.txt": big("two"), go: "" });
+  await until(() => queued().length === 1);
+  project.write({ "in.txt": big("one") });
+  expect([ran(await succeed(project)), project.read("results/reads/stdout")]).toEqual([["held", "reads"], "one"]);
+});
+
 test("a dead run's job that would write the same out as a changed command is ended first", async () => {
   const yaml = (word) =>
     `1-1: { name: write, run: "echo $SLURM_JOB_ID 1 $$ >> write.starts; until [ -e go ]; do sleep 0.1; done; echo ${word} >> o.txt", out: o.txt }`;

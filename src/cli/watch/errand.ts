@@ -1,12 +1,10 @@
-import fs from "node:fs";
-import { syncBuiltinESMExports } from "node:module";
-import { join, resolve } from "node:path";
-import { fileURLToPath } from "node:url";
+import { join } from "node:path";
 import { Brake } from "../../engine/brake.ts";
 import type { RunEvent } from "../../engine/events.ts";
 import { projectFolder } from "../../keys/code/project.ts";
 import { loadedFiles } from "../../load/loader.ts";
-import { isOwnCode } from "../../text/site.ts";
+import { noteReads } from "../../load/reads.ts";
+import { CONFIG_FILE } from "../../run/configured.ts";
 import { rootOf } from "../arguments.ts";
 import type { News, Watched } from "./messages.ts";
 
@@ -24,52 +22,21 @@ export class Errand {
   readonly isScouting: boolean;
   readonly #running = new Map<number, string>();
   readonly #surveys = new Set<number>();
-  /** The files that the pipeline has read as it loads, until it has loaded. */
-  #read: Set<string> | undefined = new Set();
+  readonly #endReads = noteReads(true);
 
   constructor(isScouting: boolean) {
     this.isScouting = isScouting;
-    // The wrappers stay in place. Keys name a built-in by where it is found, so they are the same with them as without.
-    this.#noteReadsBy(fs, [
-      "readFileSync",
-      "readFile",
-      "openSync",
-      "readdirSync",
-      "createReadStream",
-      "existsSync",
-      "statSync",
-    ]);
-    this.#noteReadsBy(process, ["loadEnvFile"], ".env");
-    this.#noteReadsBy(fs.promises, ["readFile", "readdir"]);
-    syncBuiltinESMExports();
-  }
-
-  #noteReadsBy(module: object, names: readonly string[], fallback?: string): void {
-    const functions = module as Record<string, (...args: unknown[]) => unknown>;
-    for (const name of names) {
-      const original = functions[name];
-      functions[name] = (...args) => {
-        const path = args[0] ?? fallback;
-        if (typeof path === "string" || path instanceof URL) {
-          this.#read?.add(String(path).startsWith("file:") ? fileURLToPath(path) : resolve(String(path)));
-        }
-        return original?.apply(module, args);
-      };
-    }
   }
 
   /** Call this when the pipeline has loaded, or has failed to. */
   loaded(file: string): void {
     const root = rootOf(file);
-    const read = [...(this.#read ?? [])].filter(
-      (path) => !isOwnCode(path) && !/\/node_modules\/|^\/(proc|sys|dev)\//.test(path),
-    );
-    this.#read = undefined;
+    const read = this.#endReads();
     // Each of these changes when a package is installed or upgraded.
     const manifests = ["package.json", "node_modules/.package-lock.json"].map((name) =>
       join(projectFolder(root) ?? root, name),
     );
-    watchFiles([file, ...loadedFiles(), ...read, ...manifests]);
+    watchFiles([file, join(root, CONFIG_FILE), ...loadedFiles(), ...read, ...manifests]);
   }
 
   readonly onCode = watchFiles;

@@ -54,6 +54,14 @@ export class SituGround implements Ground {
       this.#before.set(out, isAdopted ? undefined : statOrNothing(this.#outs.fileOf(out)));
   }
 
+  sources(): readonly string[] {
+    const { found, footprint } = this.#survey;
+    return [...found.keys()]
+      .filter((path) => !footprint.outs.some((out) => out.path === path))
+      .map((path) => resolve(footprint.cwd, path))
+      .filter((path) => statOrNothing(path)?.isFile());
+  }
+
   async inspect(): Promise<void> {
     const changed = await this.#survey.review();
     if (changed !== undefined) this.#doubt = `${changed} changed while it ran. If it writes that, name it in an out`;

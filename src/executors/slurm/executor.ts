@@ -8,8 +8,8 @@ import type { Executor, Exit, Release, StepLaunch, Terms } from "../executor.ts"
 import { Dispatcher } from "./dispatcher.ts";
 import type { Entry } from "./entry.ts";
 import { Queue } from "./queue.ts";
-import { latencyOf, requestOf, type SlurmOptions } from "./request.ts";
-import type { Ticket } from "./tickets.ts";
+import { type Asking, latencyOf, type Request, requestOf, type SlurmOptions } from "./request.ts";
+import { stampOf, type Ticket } from "./tickets.ts";
 
 /** How many jobs may be in flight, unless the run says. */
 const MOST_JOBS = 1000;
@@ -26,12 +26,21 @@ export interface SlurmSetting {
   readonly warn: (message: string) => void;
 }
 
-function ticketOf(launch: StepLaunch, { key, title, scratch, settings }: Terms): Ticket {
+function ticketOf(launch: StepLaunch, { key, title, scratch, settings }: Terms, request: Request): Ticket {
   const isInherited = (name: string): boolean =>
     !launch.ownVariables.includes(name) && launch.env[name] === process.env[name];
   const env = Object.fromEntries(Object.entries(launch.env).filter(([name]) => !isInherited(name)));
   const inherited = Object.keys(launch.env).filter(isInherited);
-  return { key, title, scratch, launch: { ...launch, env }, inherited, timeout: settings.timeout };
+  return {
+    key,
+    title,
+    scratch,
+    launch: { ...launch, env },
+    inherited,
+    timeout: settings.timeout,
+    stamp: stampOf(launch.inputs),
+    request: JSON.stringify(request),
+  };
 }
 
 /** Runs processes as Slurm jobs, over a file system that the nodes share. */
@@ -62,21 +71,32 @@ export class SlurmExecutor implements Executor {
     return () => {};
   }
 
-  async adopt(key: string | undefined, outputs: readonly string[]): Promise<string | undefined> {
+  async adopt(terms: Asking & Pick<Terms, "key">, outputs: readonly string[]): Promise<string | undefined> {
     this.#takingOver ??= this.#takeOver();
     await this.#takingOver;
     this.#orphans = this.#orphans.filter(({ verdict, isWanted }) => !isWanted && !(verdict instanceof Error));
-    const entry = this.#orphans.find(({ ticket, isDropped }) => ticket.key === key && !isDropped);
-    if (entry) {
+    const entry = this.#orphans.find(({ ticket, isDropped }) => ticket.key === terms.key && !isDropped);
+    if (entry && this.#isFit(entry, terms)) {
       entry.isWanted = true;
       this.#adopted.set(entry.ticket.scratch, entry);
       return entry.ticket.scratch;
     }
-    const rivals = this.#orphans.filter(({ ticket }) => ticket.launch.outputs.some((path) => outputs.includes(path)));
+    const rivals = this.#orphans.filter(
+      (orphan) => orphan === entry || orphan.ticket.launch.outputs.some((path) => outputs.includes(path)),
+    );
     for (const rival of rivals) rival.isDropped = true;
     while (rivals.some(({ verdict, isWithdrawn }) => !isWithdrawn || !verdict))
       await Promise.race([this.#pump(), sleep(LOOK.most)]);
     return undefined;
+  }
+
+  /** A refresh must see the world as it is now, and a request that was corrected must count if it still can. */
+  #isFit({ ticket, standing }: Entry, terms: Asking): boolean {
+    const { cache, timeout } = terms.settings;
+    if (cache === "refresh" || stampOf(ticket.launch.inputs) !== ticket.stamp) return false;
+    if (standing?.state === "waiting")
+      return ticket.request === JSON.stringify(requestOf(terms, this.#setting.options));
+    return standing?.state === "done" || ticket.timeout === timeout;
   }
 
   async #takeOver(): Promise<void> {
@@ -100,7 +120,8 @@ export class SlurmExecutor implements Executor {
   }
 
   async run(launch: StepLaunch, terms: Terms): Promise<Exit> {
-    const entry = this.#adopted.get(terms.scratch) ?? this.#queueFor(terms).add(ticketOf(launch, terms));
+    const request = requestOf(terms, this.#setting.options);
+    const entry = this.#adopted.get(terms.scratch) ?? this.#queueFor(request).add(ticketOf(launch, terms, request));
     this.#adopted.delete(terms.scratch);
     const hurry = (): void => {
       this.#pause = LOOK.least;
@@ -117,14 +138,14 @@ export class SlurmExecutor implements Executor {
     return verdict;
   }
 
-  #queueFor(terms: Terms): Queue {
+  #queueFor(request: Request): Queue {
     const { options, workspace, pipeline } = this.#setting;
-    const request = requestOf(terms, options);
-    const kind = JSON.stringify(request);
+    // A job has the environment that it was submitted with, and a function step may have changed ours since.
+    const kind = digestBytes(JSON.stringify([request, process.env])).slice(0, 12);
     const known = this.#byRequest.get(kind);
     if (known) return known;
     this.#own ??= Ownership.found(join(workspace.scratch, JOBS_FOLDER), pipeline);
-    const queue = Queue.create(join(this.#own.folder, digestBytes(kind).slice(0, 12)), request, latencyOf(options));
+    const queue = Queue.create(join(this.#own.folder, kind), request, latencyOf(options));
     this.#byRequest.set(kind, queue);
     this.#queues.push(queue);
     return queue;

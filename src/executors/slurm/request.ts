@@ -15,6 +15,8 @@ export interface SlurmOptions extends SlurmRequest {
   readonly wait?: string | number | undefined;
 }
 
+export type Asking = Pick<Terms, "cpus" | "memory" | "settings">;
+
 /** What the jobs of one kind ask for. */
 export interface Request {
   /** For `sbatch`. */
@@ -39,7 +41,10 @@ export function latencyOf({ wait }: SlurmOptions): number {
 }
 
 /** Of two options for the same thing `sbatch` takes the later, so the step's come last. */
-export function requestOf({ cpus, memory, settings: { timeout, slurm: own = {} } }: Terms, run: SlurmOptions): Request {
+export function requestOf(
+  { cpus, memory, settings: { timeout, slurm: own = {} } }: Asking,
+  run: SlurmOptions,
+): Request {
   const share = millisecondsOf(run.share);
   const minutes = timeout && Math.ceil((timeout + (share ?? 0)) / MINUTE);
   const named = ({ partition, account }: SlurmRequest): (string | undefined)[] => [

@@ -1,4 +1,5 @@
 import { readdirSync, readFileSync, renameSync, statSync, writeFileSync } from "node:fs";
+import { digestBytes } from "../../keys/digest.ts";
 import { walkFolder } from "../../store/folder-walk.ts";
 import { isAbsent } from "../../text/errors.ts";
 import type { Exit, StepLaunch } from "../executor.ts";
@@ -22,6 +23,15 @@ export interface Ticket {
   /** The names of the other variables. Their values, which may be secrets, come through Slurm and touch no file. */
   readonly inherited: readonly string[];
   readonly timeout: number | undefined;
+  /** {@link stampOf} its inputs, and what its job asked for. They tell a later run whether to adopt it. */
+  readonly stamp: string;
+  readonly request: string;
+}
+
+/** Changes when one of some files is written, even if its content is put back. */
+export function stampOf(paths: readonly string[]): string {
+  const stats = paths.map((path) => statSync(path, { throwIfNoEntry: false }));
+  return digestBytes(stats.map((each) => `${each?.ino} ${each?.size} ${each?.mtimeMs}`).join());
 }
 
 export interface Receipt {

@@ -37,8 +37,8 @@ export class Finder {
     this.#tracker.state.freeze();
   }
 
-  static async load({ module, root }: Origin, place: Placer): Promise<Finder> {
-    installLoader();
+  static async load({ module, root, loader }: Origin, place: Placer): Promise<Finder> {
+    if (loader.length === 0) installLoader();
     try {
       const [, specs] = await witnessing(() => untilRun(() => import(pathToFileURL(module).href)));
       return new Finder(root, specs, place);

@@ -1,4 +1,5 @@
 // A worker process. It takes orders from its parent, or with the path of one order does that and ends.
+import { AsyncLocalStorage } from "node:async_hooks";
 import { readFileSync, writeFileSync } from "node:fs";
 import { FileDigests } from "../../keys/file-digests.ts";
 import type { FunctionSpec } from "../../steps/spec.ts";
@@ -26,8 +27,16 @@ const tell = (message: FromWorker): unknown => process.connected && process.send
 /** The order in hand. */
 let current: { readonly views: Views; readonly controller: AbortController; run?: FunctionRun } | undefined;
 
+/** It slows promises down, so it is used only once a step has left a timer or a socket behind. */
+const turns = new AsyncLocalStorage<Order>();
+let idleResources = 0;
+let tracked: Order | undefined;
+
+/** Whether the code that is running now comes from a step that has ended. */
+const isLeftover = (): boolean => tracked !== undefined && turns.getStore() !== tracked;
+
 // What a step prints is its log. What the pipeline prints as it loads, the run has shown already.
-divertOutput((text) => current?.run?.log(text.replace(/\n$/, "")));
+divertOutput((text) => isLeftover() || current?.run?.log(text.replace(/\n$/, "")));
 
 const place: Placer = (handle) => current?.views.place(handle) ?? Promise.reject(new UserError("its step has ended"));
 const loading = Finder.load(origin, place);
@@ -69,7 +78,7 @@ function abort(reason: unknown): void {
   else process.exit(1);
 }
 
-process.on("uncaughtException", abort);
+process.on("uncaughtException", (error) => isLeftover() || abort(error));
 process.on("beforeExit", () => abort(new UserError("it waits for a promise that nothing will ever settle")));
 
 if (onlyOrder === undefined) {
@@ -78,11 +87,16 @@ if (onlyOrder === undefined) {
     if (message.type === "stop") return abort(new UserError(message.reason));
     // The channel would keep the process waiting for a promise that is lost.
     process.channel?.unref();
-    const reply = await carryOut(message.order);
+    const { order } = message;
+    tracked = tracked || process.getActiveResourcesInfo().length > idleResources ? order : undefined;
+    const reply = await (tracked ? turns.run(order, () => carryOut(order)) : carryOut(order));
     process.channel?.ref();
     tell(reply);
   });
   await loading.catch(() => {});
+  process.channel?.unref();
+  idleResources = process.getActiveResourcesInfo().length;
+  process.channel?.ref();
   tell({ type: "ready" });
 } else {
   const order = JSON.parse(readFileSync(onlyOrder, "utf8")) as Order;

@@ -49,6 +49,8 @@ export interface Lent {
 export interface Origin {
   readonly module: string;
   readonly root: string;
+  /** The options of Node that gave the run a loader of its own, such as tsx. Code reads the same only under the same. */
+  readonly loader: readonly string[];
 }
 
 export interface Order extends Lent {

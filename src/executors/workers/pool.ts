@@ -22,6 +22,7 @@ export type FromWorker = Reply | { readonly type: "ready" } | { readonly type: "
 export function workerArgv(origin: Origin, memory: number, order?: string): string[] {
   return [
     process.execPath,
+    ...origin.loader,
     ...(memory > 0 ? [`--max-old-space-size=${Math.ceil(Math.max(memory, SMALLEST_HEAP) / 2 ** 20)}`] : []),
     fileURLToPath(new URL("./main.js", import.meta.url)),
     JSON.stringify({ ...origin, order }),

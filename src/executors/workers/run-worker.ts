@@ -1,5 +1,5 @@
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
-import type { Bytes } from "../../store/bytes.ts";
+import { type Bytes, SourceBytes } from "../../store/bytes.ts";
 import { messageOf } from "../../text/errors.ts";
 import { type Attempt, endOf, readLog, StepFailure, type Work, type Yield } from "../attempt.ts";
 import type { Executor } from "../executor.ts";
@@ -69,6 +69,7 @@ export class WorkerRun implements Work {
       stdin: undefined,
       stdout: output,
       stderr: output,
+      inputs: this.#errand.given.flatMap((bytes) => (bytes instanceof SourceBytes ? bytes.path : [])),
       outputs: [reply],
       byproducts: [scratch, `${scratch}.value`],
       okCodes: [0],

@@ -19,14 +19,14 @@ export function packageFact({ name, version }: Package): Fact {
   return { kind: "code", name: `package ${name}`, digest: digestOf("version", version) };
 }
 
-function* ancestors(path: string): Generator<string> {
+export function* ancestors(path: string): Generator<string> {
   for (let folder = path; folder !== dirname(folder); ) {
     folder = dirname(folder);
     yield folder;
   }
 }
 
-function codeFiles(pattern: string, cwd: string): string[] {
+export function codeFiles(pattern: string, cwd: string): string[] {
   const { globSync } = createRequire(import.meta.url)("tinyglobby") as typeof import("tinyglobby");
   const files = globSync(pattern, { cwd, absolute: true, ignore: ["**/node_modules/**", "**/*.d.ts"] });
   return files.filter((file) => CODE.test(file) || file.endsWith(".json")).sort();
@@ -148,7 +148,7 @@ export class Modules {
   }
 }
 
-function subpathImport(specifier: string, from: string): string | undefined {
+export function subpathImport(specifier: string, from: string): string | undefined {
   try {
     return createRequire(from).resolve(specifier);
   } catch {
@@ -156,7 +156,7 @@ function subpathImport(specifier: string, from: string): string | undefined {
   }
 }
 
-function syntaxOfFile(path: string, text: string): Syntax | undefined {
+export function syntaxOfFile(path: string, text: string): Syntax | undefined {
   try {
     return moduleSyntax(isTypeScript(path) ? transpile(path, text).code : text);
   } catch {

@@ -87,7 +87,9 @@ export class Launcher {
   }
 
   async #restart(cause: string, port: number): Promise<void> {
-    if (!this.#isStopping && ++this.#restarts <= MOST_RESTARTS) return this.#start(port);
+    if (this.#isStopping)
+      throw new UserError("the server has been shut down", { hint: "Read the files of a result before shutDown()." });
+    if (++this.#restarts <= MOST_RESTARTS) return this.#start(port);
     throw new UserError(`${cause}, and was not started again after ${this.#restarts - 1} restarts`, {
       hint: "The option onLog shows its log.",
     });

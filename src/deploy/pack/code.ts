@@ -1,0 +1,77 @@
+import { existsSync, readFileSync, realpathSync } from "node:fs";
+import { isBuiltin } from "node:module";
+import { dirname, join, resolve } from "node:path";
+import { ancestors, codeFiles, subpathImport, syntaxOfFile } from "../../keys/code/modules.ts";
+import { packageOf } from "../../keys/code/origin.ts";
+import { throughTsconfig } from "../../load/aliases.ts";
+import { ownModule } from "../../load/compile.ts";
+import { decodeSaved } from "../../text/decode.ts";
+import { findModule } from "../../text/module-path.ts";
+import { shortPath } from "../../text/site.ts";
+
+const CODE = /\.[cm]?[jt]s$/;
+
+/** Where `node_modules` has a package for a file or folder: the link's own path. */
+export function installedFor(from: string, name: string): string | undefined {
+  return [...ancestors(join(from, "x"))]
+    .map((folder) => join(folder, "node_modules", name))
+    .find((path) => existsSync(join(path, "package.json")));
+}
+
+/** The user's own files that some files import, at any depth, and the packages that those use. */
+export class Code {
+  readonly files = new Set<string>();
+  /** The real folder of each package, by the folder and the name that it is imported under. */
+  readonly links = new Map<string, Map<string, string>>();
+  usesTables = false;
+  readonly #warn: (message: string) => void;
+
+  constructor(warn: (message: string) => void) {
+    this.#warn = warn;
+  }
+
+  async add(path: string): Promise<void> {
+    const file = realpathSync(path);
+    if (this.files.has(file)) return;
+    this.files.add(file);
+    for (const what of (CODE.test(file) && syntaxOfFile(file, decodeSaved(readFileSync(file)))?.imports) || []) {
+      if (what === "computed")
+        this.#warn(
+          `${shortPath(file)} imports a module whose name is computed. If it is not packed, name it with --include`,
+        );
+      else if ("pattern" in what) for (const match of codeFiles(what.pattern, dirname(file))) await this.add(match);
+      else await this.addImport(what.specifier, file);
+    }
+  }
+
+  async addImport(specifier: string, from: string): Promise<void> {
+    this.usesTables ||= specifier.startsWith("headrace/");
+    if (isBuiltin(specifier) || ownModule(specifier)) return;
+    const name = /^(@[^/]+\/)?[^./#][^/]*/.exec(specifier)?.[0];
+    const folder = name === undefined ? undefined : this.link(dirname(from), name);
+    if (folder !== undefined) {
+      // A package that is linked in is the user's own code, and which of its files an import means is its own affair.
+      if (!packageOf(folder)) for (const file of linkedFiles(folder)) await this.add(file);
+      return;
+    }
+    const mapped = specifier.startsWith("#") ? subpathImport(specifier, from) : undefined;
+    const file =
+      mapped ??
+      (name === undefined ? findModule(resolve(dirname(from), specifier)) : undefined) ??
+      (await throughTsconfig(specifier, from));
+    if (file !== undefined && !packageOf(file)) await this.add(file);
+  }
+
+  /** Gives the package's real folder, if it is installed. */
+  link(from: string, name: string): string | undefined {
+    const installed = name === "headrace" ? undefined : installedFor(from, name);
+    if (installed === undefined) return undefined;
+    const folder = realpathSync(installed);
+    this.links.set(from, (this.links.get(from) ?? new Map()).set(name, folder));
+    return folder;
+  }
+}
+
+function linkedFiles(folder: string): string[] {
+  return codeFiles("**", folder).filter((file) => !/\.(test|spec)\.\w+$|\/package-lock\.json$/.test(file));
+}

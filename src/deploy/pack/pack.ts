@@ -1,0 +1,101 @@
+import { createHash } from "node:crypto";
+import { mkdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { basename, dirname, relative } from "node:path";
+import { promisify } from "node:util";
+import { gzip } from "node:zlib";
+import { projectFolder } from "../../keys/code/project.ts";
+import { isExecutable } from "../../store/bytes.ts";
+import { statOrNothing } from "../../store/local-files.ts";
+import { mapFinding } from "../../store/objects.ts";
+import { isWithin } from "../../store/source-paths.ts";
+import { inPlainWords, UserError } from "../../text/errors.ts";
+import { byCodePoint } from "../../text/order.ts";
+import { IN_PACK } from "../../text/packed.ts";
+import { shortPath } from "../../text/site.ts";
+import { formatSize } from "../../text/units.ts";
+import { Code } from "./code.ts";
+import { type Contents, contentsOf, type Member } from "./contents.ts";
+import { type Index, type Listing, openPack } from "./opener.ts";
+import { isSecret } from "./secrets.ts";
+
+/** Node reads a script as one string, and base64 adds a third. */
+const LARGEST_PACK = 350 << 20;
+/** A larger file that is read at load is data. */
+const LARGEST_READ = 64 << 20;
+
+export interface Packing {
+  readonly file: string;
+  /** It is a program to start, and no pipeline. */
+  readonly isProgram?: boolean;
+  /** Files and modules that are needed whatever their names. */
+  readonly required: readonly string[];
+  /** Files that were read as it loaded. Those in the project are packed, unless they look like secrets. */
+  readonly read: readonly string[];
+  readonly provided: readonly string[];
+  readonly warn: (message: string) => void;
+}
+
+async function codeOf({ file, required, read, warn }: Packing): Promise<Code> {
+  const code = new Code(warn);
+  const project = projectFolder(dirname(file)) ?? dirname(file);
+  for (const path of [file, ...required]) {
+    if (!path.startsWith("/")) await code.addImport(path, file);
+    else if (statOrNothing(path)?.isFile()) await code.add(path);
+  }
+  for (const path of read) {
+    const stats = code.files.has(path) || !isWithin(path, [project]) ? undefined : statOrNothing(path);
+    if (!stats?.isFile() || path.includes("/.headrace/")) continue;
+    if (stats.size <= LARGEST_READ && !isSecret(path, relative(project, path))) await code.add(path);
+    else
+      warn(`${shortPath(path)} is read as the pipeline loads, but is not packed, since it is large or may be a secret`);
+  }
+  return code;
+}
+
+async function squeezed(bytes: Buffer): Promise<string> {
+  const packed = await promisify(gzip)(bytes, { level: 4, chunkSize: 1 << 20 });
+  // This byte of the header names the system that wrote it.
+  return packed.fill(3, 9, 10).toString("base64");
+}
+
+async function textOf({ groups, links, provided }: Contents, main: string): Promise<string> {
+  const pack = async (members: readonly Member[]): Promise<[Listing["groups"][number], string]> => {
+    const contents = members.map((member) => ("text" in member ? Buffer.from(member.text) : readFileSync(member.file)));
+    const files = members.map(
+      (member, i) =>
+        [member.path, contents[i]?.length ?? 0, "file" in member && isExecutable(statSync(member.file))] as const,
+    );
+    return [files, await squeezed(Buffer.concat(contents))];
+  };
+  const packed = await mapFinding(groups, pack, 4);
+  const listing: Listing = {
+    groups: packed.map(([files]) => files),
+    links: [...links].sort(([a], [b]) => byCodePoint(a, b)),
+  };
+  const lines = [await squeezed(Buffer.from(JSON.stringify(listing))), ...packed.map(([, line]) => line)];
+  if (lines.reduce((sum, { length }) => sum + length, 0) > LARGEST_PACK)
+    throw new UserError(`a pack can be at most ${formatSize(LARGEST_PACK)}`, {
+      hint: "Leave large packages to the host, with --provided.",
+    });
+  const digest = lines.reduce((hash, line) => hash.update(line), createHash("sha256")).digest("hex");
+  const index: Index = { digest, main, provided };
+  return `#!/usr/bin/env node\nimport((${openPack})(${JSON.stringify(index)}));${lines.map((line) => `\n//~${line}`).join("")}\n`;
+}
+
+/** One file that runs with Node alone. It has no times or absolute paths, so the same source gives the same bytes. */
+export async function pack(packing: Packing): Promise<string> {
+  const contents = await contentsOf(packing.file, await codeOf(packing), packing.provided);
+  return textOf(contents, `${IN_PACK.own}/dist/${packing.isProgram ? "deploy/pack/program.js" : "cli/main.js"}`);
+}
+
+export function writePack(text: string, out: string): void {
+  const draft = `${dirname(out)}/.${basename(out)}.${process.pid}`;
+  try {
+    mkdirSync(dirname(out), { recursive: true });
+    writeFileSync(draft, text, { mode: 0o777 });
+    renameSync(draft, out);
+  } catch (error) {
+    rmSync(draft, { force: true });
+    throw inPlainWords(error, `write ${shortPath(out)}`);
+  }
+}

@@ -1,0 +1,96 @@
+#!/usr/bin/env bash
+# Usage: NAME.sh start|stop|restart|status [-- ARGUMENT...]
+# The name of this file is the name of the service, which has NAME.pid, NAME.out and NAME.err in its folder.
+# SETTINGS
+GRACE=${STOP_GRACE:-30}
+PATIENCE=${START_PATIENCE:-120}
+
+name=$(basename "$0" .sh)
+cd "$(dirname "$0")/$UP" || exit 1
+
+# When a process began, which tells it from a later one with the same pid. One that has ended prints nothing.
+birth() {
+  if [[ -e /proc/self/stat ]]; then
+    local stat fields
+    { stat=$(< "/proc/$1/stat"); } 2> /dev/null || return 0
+    read -ra fields <<< "${stat##*) }"
+    [[ ${fields[0]} == Z ]] || echo "${fields[19]}"
+  else
+    ps -o lstart= -p "$1"
+  fi
+}
+
+is_running() {
+  [[ -f $name.pid && -f .$name.birth ]] || return 1
+  pid=$(< "$name.pid")
+  [[ $pid =~ ^[0-9]+$ && -n $(birth "$pid") && $(< ".$name.birth") == "$pid $(birth "$pid")" ]]
+}
+
+# A job server prints its address once it listens. Any other program only has to last for a moment.
+is_up() {
+  [[ $IS_SERVER ]] || { ((ticks >= 20)); return; }
+  local url
+  url=$(tail -c "+$((printed + 1))" "./$name.out" | sed -n 's/^{"url":"\([^"]*\)".*/\1/p')
+  [[ $url ]] && "$NODE" -e 'fetch(process.argv[1] + "/health").then(({ ok }) => process.exit(+!ok), () => process.exit(1))' "$url"
+}
+
+start() {
+  if is_running; then
+    echo "$name is already running, as process $pid" >&2
+    return 1
+  fi
+  (umask 077 && : >> "$name.out" && : >> "$name.err") || return 1
+  local printed logged ticks
+  printed=$(wc -c < "$name.out") logged=$(wc -c < "$name.err")
+  # Each release is unpacked here, and only the one that runs is kept.
+  rm -rf ".$name.packs"
+  # shellcheck disable=SC2046
+  nohup $(command -v setsid) env "application.cacheKey=$(< conf/cacheKey.Sha1)" "HEADRACE_CONFIG=$PWD/conf/env.conf" \
+    "HEADRACE_PACKS=$PWD/.$name.packs" "$NODE" "$PACK" ${IS_SERVER:+serve} "$@" >> "$name.out" 2>> "$name.err" < /dev/null &
+  echo "$! $(birth $!)" > ".$name.birth"
+  echo $! > "$name.pid"
+  for ((ticks = 0; ticks < 10 * PATIENCE; ticks++)); do
+    is_running || break
+    is_up && echo "$name has started, as process $pid" && return 0
+    sleep 0.1
+  done
+  echo "$name did not come up. The end of $PWD/$name.err:" >&2
+  tail -c "+$((logged + 1))" "./$name.err" | tail -n 20 >&2
+  stop > /dev/null
+  return 1
+}
+
+stop() {
+  local ticks
+  if is_running; then
+    kill -TERM "$pid"
+    for ((ticks = 0; ticks < 10 * GRACE + 100; ticks++)); do
+      is_running || break
+      ((ticks < 10 * GRACE)) || kill -KILL "$pid" 2> /dev/null
+      sleep 0.1
+    done
+    is_running && echo "$name cannot be stopped" >&2 && return 1
+    echo "$name has stopped"
+  else
+    echo "$name is not running"
+  fi
+  rm -f "./$name.pid" ".$name.birth"
+}
+
+action=$1
+shift
+[[ $1 == -- ]] && shift
+case $action in
+  start) start "$@" ;;
+  stop) stop ;;
+  restart) stop && start "$@" ;;
+  status)
+    is_running && echo "$name is running, as process $pid" && exit 0
+    echo "$name is not running"
+    exit 3
+    ;;
+  *)
+    echo "usage: $0 start|stop|restart|status [-- ARGUMENT...]" >&2
+    exit 2
+    ;;
+esac

@@ -1,0 +1,65 @@
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+import type { SparkOptions } from "../executors/services.ts";
+import type { RunOptions } from "./options.ts";
+
+export const CONFIG_FILE = "headrace.conf";
+/** A deployed service has this in its environment, under this very name, so that `${application.cacheKey}` finds it. */
+export const CACHE_KEY = "application.cacheKey";
+
+export interface ServerSettings {
+  readonly host?: string | undefined;
+  readonly port?: number | undefined;
+  readonly token?: string | undefined;
+  readonly allowHosts?: readonly string[] | undefined;
+  readonly queue?: number | undefined;
+}
+
+/** What `headrace.conf` says. */
+export interface Config
+  extends Pick<RunOptions, "store" | "out" | "jobs" | "executor" | "slurm" | "params" | "only" | "backends" | "steps"> {
+  /** The config files that were read, and the modules of the backends. */
+  readonly files: readonly string[];
+  readonly modules: readonly string[];
+  readonly spark?: { readonly url: string | undefined; readonly conf: SparkOptions["conf"] };
+  readonly dryRun?: boolean | undefined;
+  server?(): ServerSettings;
+}
+
+/** Reads the config in the pipeline's folder, and over it the file in `HEADRACE_CONFIG` or `extra`. */
+export async function configOf(
+  folder: string,
+  root: string,
+  extra: string | undefined,
+  warn: (message: string) => void,
+): Promise<Config> {
+  const over = extra ?? (process.env.HEADRACE_CONFIG || undefined);
+  const paths = [...[join(folder, CONFIG_FILE)].filter(existsSync), ...(over === undefined ? [] : [over])];
+  return paths.length === 0 ? { files: [], modules: [] } : (await import("./config.ts")).readConfig(paths, root, warn);
+}
+
+export function definedIn<T extends object>(record: T | undefined): Partial<T> {
+  return Object.fromEntries(Object.entries(record ?? {}).filter(([, value]) => value !== undefined)) as Partial<T>;
+}
+
+/** What was given wins over the environment, and that over the config. */
+export function withConfig<T extends RunOptions>(given: T, config: Config): T {
+  const { store, jobs, executor, backends, steps } = config;
+  const spark = typeof given.spark === "string" ? { url: given.spark } : given.spark;
+  const url = spark?.url ?? config.spark?.url;
+  return {
+    ...given,
+    store: given.store ?? (process.env.HEADRACE_STORE || store),
+    jobs: given.jobs ?? jobs,
+    executor: given.executor ?? executor,
+    backends,
+    steps,
+    spark: url === undefined ? undefined : { url, conf: { ...config.spark?.conf, ...spark?.conf } },
+    params: { ...definedIn({ [CACHE_KEY]: process.env[CACHE_KEY] }), ...config.params, ...given.params },
+    slurm: {
+      ...config.slurm,
+      ...definedIn(given.slurm),
+      options: [...(config.slurm?.options ?? []), ...(given.slurm?.options ?? [])],
+    },
+  };
+}

@@ -1,0 +1,153 @@
+import { cpSync, readFileSync } from "node:fs";
+import { expect, test } from "vitest";
+import { fieldOf, IMPORTS, launch, Project, ran } from "../support/project.ts";
+
+/** An empty folder with no node_modules above it, and a home of its own to unpack into. */
+function elsewhere() {
+  const [folder, home] = [new Project(), new Project()];
+  const env = { XDG_CACHE_HOME: home.root, NODE_PATH: "" };
+  const node = (pack, ...args) => launch([process.execPath, pack, ...args], { cwd: folder.root, env }).done;
+  return Object.assign(folder, { node, env });
+}
+
+async function packed(project, ...args) {
+  const { status, stderr } = await project.cli(["pack", "-o", "out.mjs", ...args]);
+  expect(status, stderr).toBe(0);
+  return project.path("out.mjs");
+}
+
+const pkg = (path, version, code, dependencies = {}) => ({
+  [`${path}/package.json`]: JSON.stringify({ name: path.split("/").at(-1), version, dependencies }),
+  [`${path}/index.js`]: code,
+});
+
+const FILES = {
+  "package.json": JSON.stringify({ type: "module", dependencies: { outer: "1", twice: "2" } }),
+  "tsconfig.json": '{ "extends": "./base.json" }',
+  "base.json": '{ "compilerOptions": { "paths": { "@/*": ["./lib/*"] } } }',
+  ...pkg("node_modules/outer", "1.0.0", 'exports.inner = () => require("twice").version();', { twice: "1" }),
+  ...pkg("node_modules/outer/node_modules/twice", "1.0.0", "exports.version = () => 1;"),
+  ...pkg("node_modules/twice", "2.0.0", "exports.version = () => 2;"),
+  "lib/late.ts": "export const late: string = 'late';",
+  "lib/early.ts":
+    'import fs from "node:fs"; export const table = fs.readFileSync(new URL("table.txt", import.meta.url), "utf8");',
+  "lib/table.txt": "table",
+  ".env": "SECRET=1",
+  "p/a.txt": "data",
+  "p/headrace.conf": 'include "more.conf"',
+  "p/more.conf": "params.n = 5",
+  "p/pipeline.ts": `${IMPORTS}import fs from "node:fs"; import { inner } from "outer"; import { version } from "twice"; import { table } from "@/early";
+    const here = import.meta.dirname;
+    if (fs.existsSync(here + "/../.env")) fs.readFileSync(here + "/../.env");
+    export const facts = step("facts", { worker: true, inputs: { a: file(here + "/a.txt"), n: param("n", 1) },
+      run: async ({ a, n }) => [inner(), version(), table, (await import("../lib/late.ts")).late, await a.text(), n, here.length > 0] });`,
+};
+const FACTS = [1, 2, "table", "late", "data", 5, true];
+
+test("the packed customers example runs on DuckDB with Node alone, and is cached against its source's store", async () => {
+  const [project, folder] = [Project.example("customers"), elsewhere()];
+  await project.json();
+  const pack = await packed(project);
+  cpSync(project.path("customers.jsonl"), folder.path("customers.jsonl"));
+  const countsOf = async (...args) => JSON.parse((await folder.node(pack, "run", "--json", ...args)).stdout).counts;
+  expect([await countsOf(), await countsOf("--store", project.path(".headrace/store"))]).toMatchObject([
+    { ran: 1 },
+    { ran: 0, cached: 1 },
+  ]);
+});
+
+test("a pack has two versions of a package, all the code and the config, the same keys and bytes, and no secret or data", async () => {
+  const [project, copy, folder] = [new Project(FILES), new Project(FILES), elsewhere()];
+  const summary = await project.json(["p/"]);
+  const pack = await packed(project, "p");
+  expect(readFileSync(pack).equals(readFileSync(await packed(copy, "p")))).toBe(true);
+  expect((await folder.node(pack, "run")).stderr).toContain("there is no file a.txt");
+  folder.write({ "a.txt": "data" });
+  expect(fieldOf("key", JSON.parse((await folder.node(pack, "run", "--json")).stdout))).toEqual(
+    fieldOf("key", summary),
+  );
+  expect(folder.readJson("results/facts.json")).toEqual(FACTS);
+  const { stdout } = await launch([
+    "find",
+    folder.env.XDG_CACHE_HOME,
+    "-path",
+    "*/project/*",
+    "-type",
+    "f",
+    "-printf",
+    "%f\n",
+  ]).done;
+  expect(stdout.trim().split("\n").sort().join(" ")).toBe(
+    "early.ts headrace.conf late.ts more.conf package.json pipeline.ts table.txt tsconfig.json",
+  );
+
+  folder.write({ cut: readFileSync(pack).subarray(0, -1000), "whole.cjs": readFileSync(pack) });
+  expect(await elsewhere().node(folder.path("cut"), "run")).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining("is damaged"),
+  });
+  expect((await folder.node("whole.cjs", "run")).status).toBe(0);
+});
+
+test("a provided package comes from the host, and a missing or mismatched one is named at start", async () => {
+  const [project, folder] = [new Project(FILES), elsewhere()];
+  expect((await project.cli(["pack", "p", "-o", "x", "--provided", "outr"])).stderr).toContain('Did you mean "outer"?');
+  folder.write({ "pack.js": readFileSync(await packed(project, "p", "--provided", "outer")), "a.txt": "data" });
+  expect(await folder.node("pack.js", "run")).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining("needs outer 1.0.0 from the host, which has none"),
+  });
+  folder.write(pkg("node_modules/outer", "1.1.0", ""));
+  expect((await folder.node("pack.js", "run")).stderr).toContain("which has 1.1.0");
+  folder.write(pkg("node_modules/outer", "1.0.0", "exports.inner = () => 1;"));
+  await folder.node("pack.js", "run");
+  expect(folder.readJson("results/facts.json")).toEqual(FACTS);
+});
+
+async function archived(files, args = []) {
+  const [project, shared, folder] = [new Project(files), new Project(), elsewhere()];
+  const summary = await project.json([...args, "--archive", "--store", shared.root]);
+  project.remove(".");
+  const reproduce = (...more) => folder.cli([...summary.reproduce.split(" ").slice(1), ...more], { env: folder.env });
+  return { summary, shared, folder, reproduce };
+}
+
+test("an archived run is reproduced and checked after its project is deleted", async () => {
+  const { summary, shared, folder, reproduce } = await archived(FILES, ["p/", "--param", "n=6"]);
+  expect(shared.read(`runs/${summary.run}.html`)).toContain(`<code>headrace reproduce ${summary.run} --store`);
+  expect(ran(JSON.parse((await reproduce("--json")).stdout))).toEqual([]);
+  expect(folder.readJson("results/facts.json")).toEqual(FACTS.with(5, 6));
+  const { status, stdout } = await reproduce("--check", "--json");
+  expect([status, JSON.parse(stdout)]).toMatchObject([0, { counts: { ran: 1 }, differences: [] }]);
+  expect(shared.list("steps")).toHaveLength(1);
+  expect((await folder.cli(["reproduce", "last", "--store", shared.root])).stderr).toContain("was not archived");
+});
+
+test("a check names a random step, and compares a table by its rows", async () => {
+  const { reproduce } = await archived({
+    "in/a.txt": "a",
+    "pipeline.ts": `${IMPORTS}import { sql } from "headrace/table";
+      export const steady = glob("in/*").each((text) => command("steady", { run: sh\`cat \${text} \${dir("in")}/*\` }));
+      const dice = step("dice", { run: () => Math.random() });
+      export const after = step("after", { inputs: { dice }, run: ({ dice }) => dice * 2 });
+      export const shuffled = sql({ n: "bigint" })\`SELECT range AS n FROM range(1000) ORDER BY random()\`.store("shuffled");
+      export const drawn = sql({ x: "double" })\`SELECT random() AS x\`.store("drawn");`,
+  });
+  const { status, stdout } = await reproduce("--check");
+  expect([status, stdout.trim().split("\n").sort()]).toEqual([
+    1,
+    ["after: its bytes differ, and so does what it was made from", "dice: its bytes differ", "drawn: its rows differ"],
+  ]);
+});
+
+test.each([
+  ["a.pipe", "run sort {input: in.txt} -o {output: sorted}"],
+  ["a.yml", "1-1: { name: sort, in: list, run: sort ~I > ~I.sorted, ~I: {}, out: ~I.sorted }"],
+])("a run of %s is checked too", async (name, text) => {
+  const { reproduce } = await archived({ [name]: text, list: "in.txt", "in.txt": "b\na\n" }, [name]);
+  expect(JSON.parse((await reproduce("--check", "--json")).stdout)).toMatchObject({
+    ok: true,
+    counts: { ran: 1 },
+    differences: [],
+  });
+});
