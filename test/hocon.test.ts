@@ -31,6 +31,11 @@ test.each([
   ["a = [1] [2]\nb = {x=1} {y=2}\nc\n=\n1\n,d = 2", { a: [1, 2], b: { x: 1, y: 2 }, c: 1, d: 2 }],
   ["foo = { a = { c = 1 } }\nfoo = ${foo.a}\nfoo = { a = 2 }", { foo: { a: 2, c: 1 } }],
   ["x { a = ${y.d}, b = 1 }\nx.b = 3\ny { c = ${x.b}, d = 2 }\ny.d = 4", { x: { a: 4, b: 3 }, y: { c: 3, d: 4 } }],
+  [
+    "a = 9007199254740993, b = [-9007199254740991], c = 1e20",
+    { a: "9007199254740993", b: [-9007199254740991], c: 1e20 },
+  ],
+  ['a =\n"""x":"y"""\nb =\n"c\\"= d"\ne =\n{ f = 1 }', { a: 'x":"y', b: 'c"= d', e: { f: 1 } }],
   ["o { a = [0] }\no { a += 1, a += 2 }", { o: { a: [0, 1, 2] } }],
   [
     "b { l = [1], l += 2 }\np = ${b} { l += 3 }\nq = { l = [0] } ${b}",
@@ -57,6 +62,9 @@ test.each([
   ["a = ${b}\nb = ${c}\nc = ${a}", "need each other: ${b} -> ${c} -> ${a} -> ${b}"],
   ["name = 1\na = ${nmae}", 'Did you mean "name"?'],
   ["a { b = ${a} }", "nested without end"],
+  ["store =\njobs = 2", "a.conf:1:8: store has no value"],
+  ["a.b += # none\nslurm { wait = 1 }", "a.conf:1:7: a.b has no value"],
+  ["a { b :\n}", "a.conf:1:8: b has no value"],
   ["a..b = 1", "a dot with no key"],
   ['a = "C:\\dir"', "no escape"],
   ['include url("http://x")', "cannot come from a URL"],

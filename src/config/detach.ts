@@ -11,12 +11,12 @@ function partsOf(tree: Tree): readonly Tree[] {
   return tree.kind === "list" ? tree.items : tree.kind === "link" ? [tree.target] : [];
 }
 
-function withParts(tree: Tree, change: (part: Tree) => Tree): Tree {
+function withParts(tree: Tree, change: (part: Tree, key?: string) => Tree): Tree {
   switch (tree.kind) {
     case "object":
-      return { ...tree, fields: new Map(Array.from(tree.fields, ([key, value]) => [key, change(value)])) };
+      return { ...tree, fields: new Map(Array.from(tree.fields, ([key, value]) => [key, change(value, key)])) };
     case "list":
-      return { ...tree, items: tree.items.map(change) };
+      return { ...tree, items: tree.items.map((item) => change(item)) };
     case "concatenation":
       return { ...tree, parts: tree.parts.map((part) => (typeof part === "string" ? part : change(part))) };
     case "layers":
@@ -33,14 +33,24 @@ export function anchored(tree: Tree, resolver: Resolver): Tree {
   return { ...tree, prefix: [], path: resolver.treeAt(inner) ? inner : tree.path };
 }
 
-/** Fills in the references that `resolver`'s tree can answer, and leaves the others. */
+/**
+ * Fills in the references that `resolver`'s tree can answer, and leaves the others. A `+=` stays open too, and counts from
+ * `tree`, so that it adds to whatever `tree` is laid over.
+ */
 export function detached(tree: Tree, resolver: Resolver): Tree {
-  const isOpen = (part: Tree): boolean => (part.kind === "reference" ? !answers(part) : partsOf(part).some(isOpen));
   const answers = ({ path, prefix }: Reference): boolean =>
     Boolean(resolver.treeAt(path) ?? resolver.treeAt([...prefix, ...path]));
-  const detach = (part: Tree): Tree => {
-    const shape = isOpen(part) ? undefined : resolver.shapeOf(part);
-    return part.kind === "reference" && !shape ? { ...part, prefix: [] } : withParts(shape ?? part, detach);
+  const isOpen = (part: Tree, hasPath: boolean): boolean =>
+    part.kind === "reference"
+      ? (hasPath && part.isEarlier) || !answers(part)
+      : partsOf(part).some((inner) => isOpen(inner, hasPath && part.kind !== "list"));
+  // What is in a list has no path.
+  const detach = (part: Tree, path: readonly string[] | undefined): Tree => {
+    if (part.kind === "reference" && part.isEarlier && path) return { ...part, path };
+    const known = (isOpen(part, path !== undefined) ? undefined : resolver.shapeOf(part)) ?? part;
+    if (known.kind === "reference") return { ...known, prefix: [] };
+    const above = known.kind === "list" ? undefined : path;
+    return withParts(known, (inner, key) => detach(inner, above && key !== undefined ? [...above, key] : above));
   };
-  return detach(tree);
+  return detach(tree, []);
 }

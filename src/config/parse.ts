@@ -1,11 +1,14 @@
 import type { UserError } from "../text/errors.ts";
 import type { SourceText } from "../text/source-text.ts";
 import { concatenate, merge, mergeInto } from "./merge.ts";
+import { renderPath } from "./render.ts";
 import { Scanner } from "./scanner.ts";
 import { type Fields, isShape, nested, type Scalar, type Shape, type Spot, type Tree, textAt } from "./tree.ts";
 
 export const DEEPEST = 100;
 const NUMBER = /-?\d+(\.\d*)?([eE][+-]?\d+)?/y;
+/** What starts a field, or ends an object, and so cannot start a value. */
+const NO_VALUE = /(?!""")(?:"(?:[^"\\\n]|\\.)*"|[\w.-])+[^\S\n]*(?:\+?=|\{|:[\s"{[])|\}|$/y;
 const WORDS: Readonly<Record<string, boolean | null>> = { true: true, false: false, null: null };
 
 export interface Include {
@@ -21,9 +24,10 @@ export interface Include {
 /** Gives the objects that an include stands for, the weakest first. */
 export type Includer = (include: Include) => readonly Fields[];
 
-/** What an unquoted word is. */
+/** What an unquoted word is. A whole number that a double would round stays text, and so keeps its digits. */
 export function scalarOf(text: string, at: Spot): Scalar {
-  const isNumber = new RegExp(`^${NUMBER.source}$`).test(text) && Number.isFinite(Number(text));
+  const fits = /^-?\d+$/.test(text) ? Number.isSafeInteger : Number.isFinite;
+  const isNumber = new RegExp(`^${NUMBER.source}$`).test(text) && fits(Number(text));
   const value = isNumber ? Number(text) : Object.hasOwn(WORDS, text) ? (WORDS[text] as boolean | null) : text;
   return { kind: "scalar", value, text, at };
 }
@@ -116,10 +120,13 @@ class Parser {
     const sign = scanner.take(/\+=|[:=]/y);
     if (!sign && scanner.next !== "{")
       throw scanner.fault("expected =, : or { after this key", "Put a key with odd characters in double quotes.", end);
-    scanner.gap();
+    const afterSign = scanner.offset;
+    // A value may stand on the next line, so a missing one would otherwise be blamed on the field that follows.
+    if (scanner.gap() && scanner.take(NO_VALUE) !== undefined)
+      throw scanner.fault(`${renderPath([key, ...below])} has no value`, "Write one, or null to unset it.", afterSign);
     if (sign !== "+=") return [key, nested(below, this.#value(path))];
     if (this.#lists > 0) throw scanner.fault("+= cannot stand inside a list", "Write the whole list.", at.offset);
-    const earlier: Tree = { kind: "reference", path, prefix: [], isOptional: true, at };
+    const earlier: Tree = { kind: "reference", path, prefix: [], isOptional: true, isEarlier: true, at };
     return [
       key,
       nested(below, { kind: "concatenation", parts: [earlier, { kind: "list", items: [this.#item(path)], at }], at }),

@@ -71,7 +71,9 @@ export class Setting {
   whole(least: number, most = Number.POSITIVE_INFINITY): number {
     const range = Number.isFinite(most) ? `from ${least} to ${most}` : `${least} or more`;
     return this.as(`a whole number, ${range}`, (text) =>
-      /^\d+$/.test(text) && Number(text) >= least && Number(text) <= most ? Number(text) : undefined,
+      /^\d+$/.test(text) && Number(text) >= least && Number(text) <= Math.min(most, Number.MAX_SAFE_INTEGER)
+        ? Number(text)
+        : undefined,
     );
   }
 

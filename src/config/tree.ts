@@ -36,6 +36,8 @@ export interface Reference extends Written {
   readonly path: readonly string[];
   readonly prefix: readonly string[];
   readonly isOptional: boolean;
+  /** It is the half of a `+=` that stands for what the key held before. */
+  readonly isEarlier?: boolean;
 }
 
 /** Values side by side, of which one is a reference. A string is the space between two. */

@@ -55,6 +55,16 @@ export function paramValue({ name, fallback, site }: ParamSpec, params: Readonly
   const given = Object.hasOwn(params, name) ? params[name] : undefined;
   if (given === undefined) return fallback;
   const value = typeof given === "string" && typeof fallback !== "string" ? parse(given, fallback) : given;
+  if (
+    typeof value === "number" &&
+    typeof given === "string" &&
+    /^[-+]?\d+$/.test(given) &&
+    !Number.isSafeInteger(value)
+  )
+    throw new UserError(`param ${name} was set to ${given}, which has more digits than a number holds`, {
+      place: site?.place,
+      hint: "Give it a string as its default.",
+    });
   if (typeOf(value) === typeOf(fallback)) return value;
   const shown = typeof given === "string" ? JSON.stringify(given) : kindOf(given);
   throw new UserError(`param ${name} must be ${typeOf(fallback)}, but was set to ${shown}`, {
