@@ -44,9 +44,13 @@ start() {
   printed=$(wc -c < "$name.out") logged=$(wc -c < "$name.err")
   # Each release is unpacked here, and only the one that runs is kept.
   rm -rf ".$name.packs"
+  # It gets a process group of its own: from setsid, or where there is none, from job control.
+  command -v setsid > /dev/null || set -m
   # shellcheck disable=SC2046
   nohup $(command -v setsid) env "application.cacheKey=$(< conf/cacheKey.Sha1)" "HEADRACE_CONFIG=$PWD/conf/env.conf" \
     "HEADRACE_PACKS=$PWD/.$name.packs" "$NODE" "$PACK" ${IS_SERVER:+serve} "$@" >> "$name.out" 2>> "$name.err" < /dev/null &
+  set +m
+  pid=$!
   echo "$! $(birth $!)" > ".$name.birth"
   echo $! > "$name.pid"
   for ((ticks = 0; ticks < 10 * PATIENCE; ticks++)); do
@@ -56,20 +60,38 @@ start() {
   done
   echo "$name did not come up. The end of $PWD/$name.err:" >&2
   tail -c "+$((logged + 1))" "./$name.err" | tail -n 20 >&2
-  stop > /dev/null
+  end_group
+  rm -f "./$name.pid" ".$name.birth"
   return 1
 }
 
+# Whether the service, or anything that it started, is left. No new process gets a pid that a group still has.
+has_group() {
+  kill -0 -- "-$pid" 2> /dev/null || return 1
+  command -v ps > /dev/null || return 0
+  ps -A -o pgid= -o stat= | grep -q "^ *$pid  *[^Z ]"
+}
+
+# A job server needs its children to finish its jobs, so they hear only when it has ended.
+end_group() {
+  local ticks is_told=
+  [[ $IS_SERVER ]] && is_running && kill -TERM "$pid"
+  for ((ticks = 0; ticks < 10 * GRACE + 100; ticks++)); do
+    is_running || has_group || return 0
+    if ((ticks >= 10 * GRACE)); then
+      kill -KILL -- "-$pid" 2> /dev/null
+    elif [[ ! $is_told ]] && ! { [[ $IS_SERVER ]] && is_running; }; then
+      kill -TERM -- "-$pid" 2> /dev/null
+      is_told=yes
+    fi
+    sleep 0.1
+  done
+  ! is_running
+}
+
 stop() {
-  local ticks
   if is_running; then
-    kill -TERM "$pid"
-    for ((ticks = 0; ticks < 10 * GRACE + 100; ticks++)); do
-      is_running || break
-      ((ticks < 10 * GRACE)) || kill -KILL "$pid" 2> /dev/null
-      sleep 0.1
-    done
-    is_running && echo "$name cannot be stopped" >&2 && return 1
+    end_group || { echo "$name cannot be stopped" >&2 && return 1; }
     echo "$name has stopped"
   else
     echo "$name is not running"
