@@ -66,3 +66,23 @@ test("a backend of the user's own is named in the config, for every verb", async
   expect([ran(await project.json()), ran(await project.json())]).toEqual([["cpus"], []]);
   expect((await project.cli(["verify"])).stdout).toMatch(/^ok: checked 1 object/);
 });
+
+test("a param keeps every digit of a large number, or is refused", async () => {
+  const project = new Project({ "pipeline.ts": PIPELINE, "headrace.conf": "params.id = 9007199254740993" });
+  await project.json();
+  expect(project.readJson("results/given.json")[0]).toBe("9007199254740993");
+  project.write({ "headrace.conf": "params.n = 9007199254740993" });
+  expect((await project.cli(["run"])).stderr).toContain("9007199254740993, which has more digits than a number holds");
+});
+
+test("a verb that only reads the store needs only the store's variables", async () => {
+  const project = new Project({
+    "pipeline.ts": PIPELINE,
+    "headrace.conf": 'store = "st-"${S}, jobs = ${RUN_N}, params.n = ${RUN_N}',
+  });
+  await project.json([], { env: { S: "a", RUN_N: "2" } });
+  expect((await project.cli(["verify"], { env: { S: "a" } })).status).toBe(0);
+  expect((await project.cli(["verify", "--store", "st-a"])).status).toBe(0);
+  expect((await project.cli(["verify"])).stderr).toContain("${S} is neither in the config nor in the environment");
+  expect((await project.cli(["run"], { env: { S: "a" } })).stderr).toContain("${RUN_N} is neither");
+});

@@ -1,7 +1,7 @@
 import { execFileSync, spawn } from "node:child_process";
-import { cpSync } from "node:fs";
+import { cpSync, statSync } from "node:fs";
 import { expect, onTestFinished, test } from "vitest";
-import { isAlive, launch, Project } from "./support/project.ts";
+import { IMPORTS, isAlive, launch, Project, until } from "./support/project.ts";
 
 const CONF = `base { include "global_deploy.conf" }
   one = \${base} { project.name = mill, deploy.host = a }
@@ -54,9 +54,10 @@ test.each([
   [["one", "-Ddeploy.directory=/srv/x/../.."], "must be an absolute path"],
   [["one", "-Ddeploy.startup_script=../x"], "a path within the project"],
   [["one", "-Ddeploy.user.ssh_keyfile=absent.pem"], "there is no key file"],
+  [["one", "--stage", "--allow-dirty", "-Ddeploy.dirs=cnof"], /deploy.dirs names cnof, .*\n *Did you mean "conf"/],
   [["one"], "in no git repository"],
 ])("%j is refused", async (args, message) => {
-  expect(await projectOf()[1](...args)).toMatchObject({ status: 2, stderr: expect.stringContaining(message) });
+  expect(await projectOf()[1](...args)).toMatchObject({ status: 2, stderr: expect.stringMatching(message) });
 });
 
 test("the cache key follows the commit and the lock file, a dirty tree is refused, and no secret is staged", async () => {
@@ -69,13 +70,7 @@ test("the cache key follows the commit and the lock file, a dirty tree is refuse
   git("add", ".");
   git("commit", "-qm", "one");
   const first = await keyOf();
-  expect(project.list(".headrace/stage")).toEqual([
-    "bin/mill.sh",
-    "conf/cacheKey.Sha1",
-    "conf/env.conf",
-    "conf/eu.conf",
-    "conf/more.conf",
-  ]);
+  expect(project.list(".headrace/stage")).toEqual(["bin/mill.sh", "conf/cacheKey.Sha1", "conf/env.conf"]);
   expect(project.has(".headrace/stage/conf/.env")).toBe(false);
   project.write({ new: "" });
   expect((await deploy("one", "--stage")).stderr).toContain("the git tree is dirty: new");
@@ -113,4 +108,148 @@ test("the service script runs a program of the project's own, under its own file
   onTestFinished(() => void other.kill());
   project.write({ "a b/weir.pid": `${other.pid}`, "a b/.weir.birth": `${other.pid} 1` });
   expect([(await service("stop")).stdout, isAlive(other.pid)]).toEqual(["weir is not running\n", true]);
+});
+
+const STAGE = ["--stage", "--allow-dirty"];
+
+test("+= in overrides adds to the list below, also where it is inherited", async () => {
+  const [, deploy] = projectOf({
+    "conf/t1.conf": "l = [a], o.l = [a], set = [a]",
+    "conf/deploy.conf": `more { l += m }
+      base { project.name = mill, deploy { host = a, config_overrides { l += b, set = [x], set += y } } }
+      t1 = \${base} { deploy.config_overrides { l += \${OPEN}, o = \${more}, fresh += z, listed = [\${more}] } }`,
+  });
+  expect(JSON.parse((await deploy("t1", "--dry-run", "--json")).stdout).replicas[0].config).toEqual({
+    l: ["a", "b", "${OPEN}"],
+    o: { l: ["a", "m"] },
+    set: ["x", "y"],
+    fresh: ["z"],
+    listed: [{ l: ["m"] }],
+  });
+});
+
+test("the user is ec2-user by default, and a script of the project's own is staged as it is, with no pack", async () => {
+  const [project, deploy] = projectOf({ "run/it": "echo mine" });
+  expect((await deploy("one", "--dry-run")).stdout).toBe("ec2-user@a:/local/deploy/mill\n");
+  await deploy("one", ...STAGE, "-Ddeploy.startup_script=run/it");
+  expect(project.list(".headrace/stage")).toEqual(["conf/cacheKey.Sha1", "conf/env.conf", "run/it"]);
+  expect([
+    project.read(".headrace/stage/run/it"),
+    statSync(project.path(".headrace/stage/run/it")).mode & 0o777,
+  ]).toEqual(["echo mine", 0o755]);
+});
+
+test("a host gets no config that is another target's or the deploy's, and its own for one user's eyes", async () => {
+  const [project, deploy] = projectOf({
+    "bin/mill.sh": "true",
+    "conf/deploy.conf": `include "passwords.conf"\ninclude "../lib/more.json"\n${CONF}`,
+    "conf/passwords.conf": "password = 1",
+    "lib/more.json": "{}",
+    "conf/other.conf": 'token = 2\ninclude "other.properties"',
+    "conf/other.properties": "token=3",
+    "conf/one.conf": "token = 4",
+    "conf/application.conf": 'include "app/db.conf"',
+    "conf/app/db.conf": "",
+    "conf/nginx.conf": "server { listen 80; }",
+    "conf/logback.xml": "",
+  });
+  const { stderr } = await deploy(
+    "prod.eu",
+    ...STAGE,
+    "-Ddeploy.dirs.0=conf",
+    "-Ddeploy.dirs.1=lib",
+    "-Ddeploy.dirs.2=conf/nginx.conf",
+  );
+  expect(stderr).toMatch(/is not copied: conf\/other.conf.* conf\/other.properties\. Name in deploy.dirs/);
+  const names = project.list(".headrace/stage/conf");
+  const isPrivate = (name) => (statSync(project.path(".headrace/stage/conf", name)).mode & 0o077) === 0;
+  expect([
+    names.filter(isPrivate),
+    names.filter((name) => !isPrivate(name)),
+    project.has(".headrace/stage/lib"),
+  ]).toEqual([
+    ["app/db.conf", "application.conf", "env.conf", "eu.conf", "more.conf", "nginx.conf"],
+    ["cacheKey.Sha1", "logback.xml"],
+    false,
+  ]);
+});
+
+test("staging needs no value of the host's, warns of a source that stays behind, and heeds dirs, provided and include", async () => {
+  const [project, deploy] = projectOf({
+    "package.json": JSON.stringify({ type: "module", dependencies: { heavy: "1.2.3" } }),
+    "headrace.conf": 'store = "st-"${application.cacheKey}, jobs = ${HOST_JOBS}, params.n = ${HOST_N}',
+    "notes/a.txt": "a",
+    "words.txt": "b",
+    "pipeline.ts": `${IMPORTS}import fs from "node:fs";
+      export const notes = glob("notes/*.txt");
+      export const words = step("words", { run: () => fs.readFileSync(new URL("words.txt", import.meta.url), "utf8") });`,
+  });
+  const stage = (...args) => deploy("one", ...STAGE, "-Ddeploy.provided=heavy", ...args);
+  expect(await stage()).toMatchObject({
+    status: 0,
+    stderr: expect.stringMatching(
+      /names words.txt, which is not packed.*\n.*the source notes\/\*.txt is not in the release/,
+    ),
+  });
+  expect(await stage("-Ddeploy.dirs=notes", "-Ddeploy.include=words.txt")).toMatchObject({ status: 0, stderr: "" });
+  expect(project.list(".headrace/stage")).toEqual([
+    "bin/mill.sh",
+    "conf/cacheKey.Sha1",
+    "conf/env.conf",
+    "notes/a.txt",
+    "pack.js",
+  ]);
+  const { stderr } = await launch([process.execPath, "pack.js", "run"], { cwd: project.path(".headrace/stage") }).done;
+  expect(stderr).toContain("needs heavy 1.2.3 from the host");
+});
+
+test("a subproject's cache key follows its own commits and the lock file above it", async () => {
+  const project = new Project({
+    "mill/conf/deploy.conf": CONF,
+    "mill/bin/mill.sh": "true",
+    "package-lock.json": "1",
+    ".gitignore": ".headrace",
+  });
+  const git = (...args) =>
+    execFileSync("git", ["-c", "user.name=t", "-c", "user.email=t@localhost", ...args], { cwd: project.root });
+  const keyAfter = async (files) => {
+    project.write(files);
+    git("add", ".");
+    git("commit", "-qm", "more");
+    const { status } = await project.cli(["deploy", "one", "--stage"], {
+      cwd: project.path("mill"),
+      env: { HOME: project.path("home") },
+    });
+    expect(status).toBe(0);
+    return project.read("mill/.headrace/stage/conf/cacheKey.Sha1");
+  };
+  git("init", "-q");
+  const first = await keyAfter({});
+  expect(await keyAfter({ "weir/a": "" })).toBe(first);
+  expect(new Set([first, await keyAfter({ "mill/a": "" }), await keyAfter({ "package-lock.json": "2" })]).size).toBe(3);
+});
+
+test.each([
+  ["setsid", "setsid"],
+  ["job control", "absent-setsid"],
+])("stop ends the service's children too, and so does a start that fails, in a group made by %s", async (_, setsid) => {
+  const [project, deploy] = projectOf({
+    "app.ts": `import { spawn } from "node:child_process"; import fs from "node:fs";
+      const children = ["exec sleep 300", "trap '' TERM; exec sleep 300"].map((line) => spawn("sh", ["-c", line], { stdio: "ignore" }));
+      fs.writeFileSync("children", JSON.stringify(children.map(({ pid }) => pid)));
+      if (process.argv.includes("die")) process.exit(1);`,
+  });
+  await deploy("one", ...STAGE, "-Ddeploy.main=app.ts", `-Ddeploy.node=${process.execPath}`);
+  const script = ".headrace/stage/bin/mill.sh";
+  project.write({ [script]: project.read(script).replaceAll("command -v setsid", `command -v ${setsid}`) });
+  const service = (...args) => launch([project.path(script), ...args], { env: { STOP_GRACE: "1" } }).done;
+  const alive = () => project.readJson(".headrace/stage/children").filter(isAlive);
+  onTestFinished(() => {
+    for (const pid of alive()) process.kill(pid, "SIGKILL");
+  });
+  await service("start");
+  await until(() => project.has(".headrace/stage/children") && alive().length === 2);
+  expect([(await service("stop")).status, alive()]).toEqual([0, []]);
+  project.remove(".headrace/stage/children");
+  expect([(await service("start", "--", "die")).status, alive()]).toEqual([1, []]);
 });

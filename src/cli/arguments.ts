@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { languageOf, loadProgram, type Program } from "../languages/program.ts";
 import { chooseTargets, type Exported, findPipeline, looksLikeFile } from "../load/pipeline.ts";
-import { type Config, configOf, withConfig } from "../run/configured.ts";
+import { type Config, configOf, type Needed, withConfig } from "../run/configured.ts";
 import type { RunOptions } from "../run/options.ts";
 import { UserError } from "../text/errors.ts";
 import { PACKED_FILE } from "../text/packed.ts";
@@ -40,12 +40,21 @@ export interface Opened {
   readonly options: RunOptions & { root: string };
 }
 
-export async function openPipeline(file: string, flags: WorkFlags): Promise<Opened> {
+export async function openPipeline(file: string, flags: WorkFlags, needed?: Needed): Promise<Opened> {
   const warnings: string[] = [];
-  const config = await configOf(dirname(file), rootOf(file), flags.config, (message) => warnings.push(message));
+  const config = await configOf(dirname(file), rootOf(file), flags.config, (message) => warnings.push(message), needed);
   const options = withConfig(optionsOf(file, flags), config);
   const program = await loadProgram(file, { params: options.params, lists: flags.list });
   return { config, options, program: { ...program, warnings: [...warnings, ...(program.warnings ?? [])] } };
+}
+
+/** What a pack needs of a config, and of the files that were `read` while the pipeline was opened. */
+export function filesToPack(
+  { files, modules, overlay }: Config,
+  read: readonly string[],
+): { required: string[]; read: string[] } {
+  const isOwn = (path: string): boolean => !overlay.includes(path);
+  return { required: [...files.filter(isOwn), ...modules], read: read.filter(isOwn) };
 }
 
 /** Splits `[FILE] [NAME...]`. */

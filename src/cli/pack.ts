@@ -1,14 +1,14 @@
-import { statSync } from "node:fs";
+import { existsSync, statSync } from "node:fs";
 import { resolve } from "node:path";
 import { type Packing, pack, writePack } from "../deploy/pack/pack.ts";
-import { filesOf } from "../deploy/pack/survey.ts";
+import { partsOf } from "../deploy/pack/survey.ts";
 import { findPipeline } from "../load/pipeline.ts";
 import { noteReads } from "../load/reads.ts";
 import { GLOB_SYNTAX, matchGlob } from "../store/source-paths.ts";
 import { UserError } from "../text/errors.ts";
 import { divertOutput } from "../text/output.ts";
 import { formatSize } from "../text/units.ts";
-import { openPipeline, type PipelineFlags } from "./arguments.ts";
+import { filesToPack, openPipeline, type PipelineFlags } from "./arguments.ts";
 import { remark, warn, writeErr } from "./output.ts";
 
 export interface PackFlags extends PipelineFlags {
@@ -17,28 +17,38 @@ export interface PackFlags extends PipelineFlags {
   readonly include?: string[];
 }
 
+/** Adds the files that some patterns match, but for `out`. Only one that is named outright may be a secret. */
+export async function including(patterns: readonly string[], packing: Packing, out?: string): Promise<Packing> {
+  const named: string[] = [];
+  const required = [...packing.required];
+  for (const pattern of patterns) {
+    const paths = (await matchGlob(pattern, resolve("."))).paths.filter((path) => path !== out && existsSync(path));
+    if (paths.length === 0)
+      throw new UserError(`there is no file to include that matches ${pattern}`, {
+        hint: "For a folder, write FOLDER/**.",
+      });
+    for (const path of paths) (GLOB_SYNTAX.test(pattern) ? required : named).push(path);
+  }
+  return { ...packing, named, required };
+}
+
 /** Loads a pipeline, to see what it is made of. */
-export async function packingOf(file: string, flags: Omit<PackFlags, "output">): Promise<Packing> {
+export async function packingOf(file: string, flags: Omit<PackFlags, "output" | "include">): Promise<Packing> {
   divertOutput(writeErr);
   const endReads = noteReads(false);
-  const { program, config } = await openPipeline(file, flags);
-  const read = endReads();
+  const { program, config } = await openPipeline(file, flags, "none");
+  const { required, read } = filesToPack(config, endReads());
   program.warnings?.forEach(warn);
-  const required = [...config.files, ...config.modules, ...filesOf(program, file)];
-  for (const pattern of flags.include ?? []) {
-    const { paths } = await matchGlob(pattern, resolve("."));
-    if (paths.length === 0)
-      throw new UserError(`no file matches --include ${pattern}`, { hint: "For a folder, write FOLDER/**." });
-    (GLOB_SYNTAX.test(pattern) ? read : required).push(...paths);
-  }
-  return { file, required, read, provided: flags.provided ?? [], warn };
+  const { files, sources } = partsOf(program, file);
+  return { file, required: [...required, ...files], read, sources, provided: flags.provided ?? [], warn };
 }
 
 export async function packVerb(place: string | undefined, flags: PackFlags): Promise<void> {
   const out = resolve(flags.output);
   const packing = await packingOf(findPipeline(place), flags);
-  if ([packing.file, ...packing.required].includes(out))
+  if ([packing.file, ...packing.required, ...(flags.include ?? []).map((path) => resolve(path))].includes(out))
     throw new UserError(`${flags.output} is a file of the pipeline`, { hint: "Give the pack another name." });
-  writePack(await pack({ ...packing, read: packing.read.filter((path) => path !== out) }), out);
+  const read = packing.read.filter((path) => path !== out);
+  writePack(await pack(await including(flags.include ?? [], { ...packing, read }, out)), out);
   remark(`wrote ${flags.output} (${formatSize(statSync(out).size)})`);
 }

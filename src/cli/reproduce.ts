@@ -6,7 +6,7 @@ import { differencesOf } from "../deploy/differences.ts";
 import { loadProgram } from "../languages/program.ts";
 import type { Execution } from "../run/execute.ts";
 import { titleOf } from "../store/run-record.ts";
-import { removeAtExit, Workspace } from "../store/workspace.ts";
+import { removeAtExit, WORKSPACE_FOLDER, Workspace } from "../store/workspace.ts";
 import { PACKED_FILE } from "../text/packed.ts";
 import { counted } from "../text/units.ts";
 import { optionsOf, type WorkFlags } from "./arguments.ts";
@@ -25,11 +25,11 @@ export interface ReproduceFlags extends WorkFlags {
   readonly json?: boolean;
 }
 
-/** The run is repeated by the release that made it, which gets the same arguments. */
-async function handOver(pack: string, run: string): Promise<number> {
+/** The run is repeated by the release that made it, which gets the same arguments, and this store whatever its config says. */
+async function handOver(pack: string, run: string, store: string): Promise<number> {
   const child = spawn(process.execPath, [pack, ...process.argv.slice(2)], {
     stdio: "inherit",
-    env: { ...process.env, [INSIDE]: run },
+    env: { ...process.env, [INSIDE]: run, HEADRACE_STORE: store },
   });
   // The terminal sends its Ctrl-C to both.
   for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"] as const) process.on(signal, () => child.kill(signal));
@@ -43,7 +43,10 @@ export function reproduceVerb(name: string, flags: ReproduceFlags): Promise<numb
   return withStore(undefined, flags.store, async (store, { store: location, backends }) => {
     const record = await readRun(inside || name, await store.runs.list(), store);
     const archive = await readArchive(record, store);
-    if (!inside) return handOver(await finderIn(store)(archive.pack, false).locate(), record.id);
+    if (!inside) {
+      const pack = await finderIn(store)(archive.pack, false).locate();
+      return handOver(pack, record.id, location ?? resolve(WORKSPACE_FOLDER, "store"));
+    }
 
     const file = PACKED_FILE as string;
     const { targets: chosen, params, lists, only } = archive.call;

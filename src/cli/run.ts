@@ -10,7 +10,15 @@ import { type RunRecord, stepsOf, titleOfNode } from "../store/run-record.ts";
 import { shortPath } from "../text/site.ts";
 import { listed } from "../text/suggest.ts";
 import { counted, formatDuration } from "../text/units.ts";
-import { fileAndNames, openPipeline, storeAndTargets, targetsOf, unaliased, type WorkFlags } from "./arguments.ts";
+import {
+  fileAndNames,
+  filesToPack,
+  openPipeline,
+  storeAndTargets,
+  targetsOf,
+  unaliased,
+  type WorkFlags,
+} from "./arguments.ts";
 import { Interrupts } from "./interrupts.ts";
 import { answer, answerJson, EXIT, paint, printable, remark } from "./output.ts";
 import { View } from "./view.ts";
@@ -45,7 +53,7 @@ export async function runVerb(args: readonly string[], flags: RunFlags, errand?:
   const out = resolve(flags.out ?? config.out ?? join(given.root, "results"));
   const archive: Controls["archive"] = async (session, evaluation) => {
     const call = { targets: chosen, params: session.params, lists: flags.list ?? [], only };
-    const packing = { file, required: [...config.files, ...config.modules], read };
+    const packing = { file, ...filesToPack(config, read) };
     return (await import("../deploy/archive.ts")).archiveRun(packing, call, session, evaluation);
   };
   const controls = {

@@ -19,7 +19,13 @@ export async function withStore<T>(
   const root = file === undefined ? resolve(".") : rootOf(file);
   const options = withConfig<RunOptions>(
     { store: location },
-    await configOf(file ? dirname(file) : root, root, undefined, warn),
+    await configOf(
+      file ? dirname(file) : root,
+      root,
+      undefined,
+      warn,
+      location || process.env.HEADRACE_STORE ? "none" : "store",
+    ),
   );
   const workspace = new Workspace(root);
   try {

@@ -7,6 +7,9 @@ import { faultAt, isShape, type Layers, type Reference, type Shape, type Tree, t
 
 export type Environment = Readonly<Record<string, string | undefined>>;
 
+/** What a reference to nothing gives: an error, its own text, or a null in the place of the whole value that it is in. */
+export type Unanswered = "refuse" | "keep" | "unset";
+
 /** How many values may wait for each other. */
 const LONGEST_CHAIN = 1000;
 const MOST_WORK = 5 * LARGEST.values;
@@ -15,7 +18,9 @@ const MOST_WORK = 5 * LARGEST.values;
 export class Resolver {
   readonly root: Tree;
   readonly #environment: Environment;
-  readonly #keepsOpen: boolean;
+  readonly #unanswered: Unanswered;
+  /** The nulls that stand for references to nothing. */
+  readonly #unset = new Set<Shape | string>();
   readonly #known = new Map<Tree, Shape | undefined>();
   /** Those that are being worked out, outermost first. */
   readonly #open = new Set<Tree>();
@@ -23,11 +28,10 @@ export class Resolver {
   readonly #circular = new Set<Tree>();
   #work = 0;
 
-  /** With `keepsOpen`, a reference to nothing gives its own text, and is no error. */
-  constructor(root: Tree, environment: Environment, keepsOpen = false) {
+  constructor(root: Tree, environment: Environment, unanswered: Unanswered = "refuse") {
     this.root = root;
     this.#environment = environment;
-    this.#keepsOpen = keepsOpen;
+    this.#unanswered = unanswered;
   }
 
   #spend(amount: number, tree: Tree): void {
@@ -71,11 +75,10 @@ export class Resolver {
         return linked(this.#follow(tree));
       case "layers":
         return this.#flatten(tree);
-      case "concatenation":
-        return concatenate(
-          tree.parts.flatMap((part) => (typeof part === "string" ? part : (this.shapeOf(part) ?? []))),
-          tree.at,
-        );
+      case "concatenation": {
+        const parts = tree.parts.flatMap((part) => (typeof part === "string" ? part : (this.shapeOf(part) ?? [])));
+        return parts.find((part): part is Shape => this.#unset.has(part)) ?? concatenate(parts, tree.at);
+      }
     }
   }
 
@@ -112,8 +115,11 @@ export class Resolver {
     const variable = Object.hasOwn(this.#environment, path.join(".")) ? this.#environment[path.join(".")] : undefined;
     if (found || variable !== undefined || isOptional)
       return found ?? (variable === undefined ? undefined : textAt(variable, at));
-    if (this.#keepsOpen && this.#circular.size === 0) return textAt(spell(reference), at);
-    throw this.#undefined(reference);
+    if (this.#unanswered === "refuse" || this.#circular.size > 0) throw this.#undefined(reference);
+    if (this.#unanswered === "keep") return textAt(spell(reference), at);
+    const unset: Shape = { kind: "scalar", value: null, text: "null", at };
+    this.#unset.add(unset);
+    return unset;
   }
 
   #undefined(reference: Reference): UserError {

@@ -24,7 +24,7 @@ import { UserError } from "../text/errors.ts";
 import { shortPath } from "../text/site.ts";
 import { type Packing, pack } from "./pack/pack.ts";
 import { isSecret } from "./pack/secrets.ts";
-import { filesOfNodes } from "./pack/survey.ts";
+import { partsOfNodes } from "./pack/survey.ts";
 
 /**
  * What it takes to repeat a run. It stands in `uploads/`, which gc leaves alone. Only `pack` is ever read by another
@@ -71,7 +71,7 @@ function filesInSitu({ nodes }: Evaluation): string[] {
 
 /** Gives the archive's path in the store. */
 export async function archiveRun(
-  packing: Omit<Packing, "warn" | "provided">,
+  packing: Omit<Packing, "warn" | "provided" | "sources">,
   call: Call,
   session: Session,
   evaluation: Evaluation,
@@ -93,16 +93,22 @@ export async function archiveRun(
     if (!isWithin(path, [process.cwd()])) warn(`${path} is outside the working directory, and is not archived`);
   const loose = [...new Set([...inSitu, ...packing.read])].flatMap((path) => {
     const stats = isWithin(path, [process.cwd()]) && path !== packing.file ? statOrNothing(path) : undefined;
-    return stats?.isFile() && !isSecret(path, relative(".", path)) ? [[path, stats] as const] : [];
+    if (!stats?.isFile()) return [];
+    if (!isSecret(path, relative(".", path))) return [[path, stats] as const];
+    // The pack warns of those that were read at load.
+    if (inSitu.includes(path)) warn(`${shortPath(path)} may be a secret, and is not archived`);
+    return [];
   });
   const files = await mapFinding(await bytesOfFiles(loose, workspace.digests), async (bytes) => ({
     path: relative(".", bytes.path),
     executable: bytes.executable,
     object: await uploads.addBytes(basename(bytes.path), bytes),
   }));
+  const parts = partsOfNodes(evaluation.nodes);
   const text = await pack({
     ...packing,
-    required: [...packing.required, ...filesOfNodes(evaluation.nodes)],
+    required: [...packing.required, ...parts.files],
+    sources: parts.sources,
     provided: [],
     warn,
   });

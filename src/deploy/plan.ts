@@ -24,8 +24,11 @@ const KEYS = [
   "pipeline",
   "main",
   "provided",
+  "include",
   "node",
 ];
+/** A project need not have these. */
+export const USUAL_DIRS: readonly string[] = ["bin", "conf", "lib", "public"];
 const SYSTEM = /^\/(bin|boot|dev|etc|lib\d*|proc|sbin|sys)(\/|$)|^\/(usr|var|home|Users)\/[^/]+$|^\/[^/]*$/;
 
 export interface Replica {
@@ -52,6 +55,7 @@ export interface Plan {
   /** A program to run in the place of the job server. */
   readonly main: string | undefined;
   readonly provided: readonly string[];
+  readonly include: readonly string[];
   readonly node: string;
 }
 
@@ -97,20 +101,25 @@ function sshOptionsOf(setting: Setting | undefined): string[] {
   );
 }
 
+/** Where a target's own config is, if it has one. */
+export function configFileOf(target: Setting, root: string): string {
+  return join(root, "conf", `${basename(target.path.at(-1) ?? "")}.conf`);
+}
+
 function configsOf(target: Setting, root: string): (...overrides: (Setting | undefined)[]) => Fields {
-  const file = join(root, "conf", `${basename(target.path.at(-1) ?? "")}.conf`);
+  const file = configFileOf(target, root);
   const empty: Fields = { kind: "object", fields: new Map(), at: target.shape.at };
   const base = existsSync(file) && !file.endsWith("/deploy.conf") ? new ConfigFiles().object(file) : empty;
   return (...overrides) => {
     const layers = overrides.flatMap((setting) => (setting?.fields ? [withinLimits(setting)] : []));
     const tree = [base, ...layers].reduce<Tree>(merge, empty);
-    return anchored(tree, new Resolver(tree, {}, true)) as Fields;
+    return anchored(tree, new Resolver(tree, {}, "keep")) as Fields;
   };
 }
 
 function withinLimits({ shape, resolver }: Setting): Tree {
   // This refuses a value that has run away.
-  new Resolver(resolver.root, {}, true).valueOf(shape);
+  new Resolver(resolver.root, {}, "keep").valueOf(shape);
   return detached(shape, resolver);
 }
 
@@ -160,10 +169,11 @@ export function planOf(target: Setting, root: string, warn: (message: string) =>
     keyFile: user?.get("ssh_keyfile")?.text() ?? (process.env.AWS_PEM_FILE || undefined),
     port: deploy.get("port")?.whole(1, 65_535),
     sshOptions: sshOptionsOf(deploy.get("ssh_options")),
-    dirs: deploy.get("dirs")?.list().map(innerPathOf) ?? ["bin", "conf", "lib", "public"],
+    dirs: deploy.get("dirs")?.list().map(innerPathOf) ?? USUAL_DIRS,
     pipeline: deploy.get("pipeline")?.text(),
     main: main?.text(),
     provided: deploy.get("provided")?.texts() ?? [],
+    include: deploy.get("include")?.texts() ?? [],
     node: deploy.get("node")?.text() ?? "node",
   };
 }

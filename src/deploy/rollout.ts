@@ -1,9 +1,19 @@
-import { readdirSync } from "node:fs";
+import { walkFolder } from "../store/folder-walk.ts";
 import { messageOf, UserError } from "../text/errors.ts";
 import { shellQuote } from "../text/shell-quote.ts";
 import type { Plan } from "./plan.ts";
 import type { Ssh } from "./ssh.ts";
 import { scriptText, writeReplicaConfig } from "./stage.ts";
+
+/** How a host's line about a replica ends, if nothing tells whether it runs. */
+const UNCHECKED = "cannot be checked: its script has no status, and writes no pid file";
+
+export interface Outcome {
+  /** Those of the hosts that were rolled back. */
+  readonly faults: readonly string[];
+  /** Every replica was seen to run, and not only to start. */
+  readonly isChecked: boolean;
+}
 
 export interface Release {
   /** What was staged. */
@@ -21,25 +31,29 @@ async function faultsOn(hosts: readonly string[], work: (host: string) => Promis
   );
 }
 
-/**
- * Nothing is stopped anywhere until every host has been checked and has its copy. It gives the faults of the hosts that
- * were rolled back.
- */
-export async function rollOut(plan: Plan, ssh: Ssh, release: Release, say: (line: string) => void): Promise<string[]> {
+/** Nothing is stopped anywhere until every host has been checked and has its copy. */
+export async function rollOut(plan: Plan, ssh: Ssh, release: Release, say: (line: string) => void): Promise<Outcome> {
   const { marker, directory: base, script, replicas } = plan;
   const hosts = [...new Set(replicas.map(({ host }) => host))];
   const replicasOn = (host: string): Plan["replicas"] => replicas.filter((replica) => replica.host === host);
+  const entries = walkFolder(release.folder).files.map(({ path }) => path);
+  let isChecked = true;
   const call = (verb: string) => (host: string) => {
-    const words = Object.entries({ marker, base, script, node: release.hasPack ? plan.node : "" }).map(
-      ([name, value]) => `${name}=${shellQuote(value)}`,
-    );
+    const words = Object.entries({
+      marker,
+      base,
+      script,
+      unchecked: UNCHECKED,
+      node: release.hasPack ? plan.node : "",
+    }).map(([name, value]) => `${name}=${shellQuote(value)}`);
     const lists = Object.entries({
       replicas: replicasOn(host).map(({ directory }) => directory),
-      entries: readdirSync(release.folder),
+      entries,
     }).map(([name, items]) => `${name}=(${items.map(shellQuote).join(" ")})`);
-    return ssh.run(host, [...words, ...lists, scriptText("host"), `${verb} < /dev/null\n`].join("\n"), (line) =>
-      say(`${host}: ${line}`),
-    );
+    return ssh.run(host, [...words, ...lists, scriptText("host"), `${verb} < /dev/null\n`].join("\n"), (line) => {
+      isChecked &&= !line.endsWith(UNCHECKED);
+      say(`${host}: ${line}`);
+    });
   };
   const copy = async (host: string): Promise<void> => {
     await call("prepare")(host);
@@ -47,12 +61,13 @@ export async function rollOut(plan: Plan, ssh: Ssh, release: Release, say: (line
       const own = release.scratchPath();
       writeReplicaConfig(own, replica);
       say(`${host}: copying to ${replica.directory}`);
-      await ssh.copy([own, release.folder], host, replica.directory);
+      await ssh.copy([own, release.folder], host, replica.directory, release.scratchPath());
     }
   };
   for (const work of [call("check"), copy]) {
     const faults = await faultsOn(hosts, work);
     if (faults.length > 0) throw new UserError(faults.join("\n"), { hint: "Nothing was stopped or deleted." });
   }
-  return faultsOn(hosts, call("activate"));
+  const faults = await faultsOn(hosts, call("activate"));
+  return { faults, isChecked };
 }

@@ -1,8 +1,7 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { statSync } from "node:fs";
-import { isIPv6 } from "node:net";
-import { resolve } from "node:path";
+import { mkdirSync, statSync, writeFileSync } from "node:fs";
+import { join, resolve } from "node:path";
 import { createInterface } from "node:readline";
 import { text } from "node:stream/consumers";
 import { expandPath } from "../store/source-paths.ts";
@@ -39,9 +38,10 @@ export class Ssh {
     [program = "", ...args]: readonly string[],
     input: string,
     hear: (line: string) => void,
+    cwd?: string,
   ): Promise<void> {
     // A Ctrl-C must not cut a switch of releases short.
-    const child = spawn(program, args, { detached: true });
+    const child = spawn(program, args, { cwd, detached: true });
     child.stdin.on("error", () => {}).end(input);
     createInterface(child.stdout).on("line", hear);
     const [[status], said] = await Promise.all([once(child, "close"), text(child.stderr)]).catch((error: unknown) => {
@@ -64,24 +64,18 @@ export class Ssh {
     return this.#call(host, ["ssh", ...this.#options, "--", host, "bash -s"], script, hear);
   }
 
-  /** Copies what is in some folders into `.next` of a replica's folder. Where two have a file, the first counts. */
-  copy(folders: readonly string[], host: string, directory: string): Promise<void> {
-    // rsync splits this itself, and knows only quotes, which are doubled within. It does not quote a remote path.
-    const shell = ["ssh", ...this.#options].map((word) => `'${word.replaceAll("'", "''")}'`).join(" ");
-    const options = [
-      "-rlp",
-      "--checksum",
-      "--copy-dest=..",
-      "-e",
-      shell,
-      `--rsync-path=cd ${shellQuote(directory)} && rsync`,
-    ];
-    const target = `${isIPv6(host) ? `[${host}]` : host}:.next/`;
-    return this.#call(
-      host,
-      ["rsync", ...options, "--", ...folders.map((folder) => `${folder}/`), target],
-      "",
-      () => {},
-    );
+  /**
+   * Copies what is in some folders into `.next` of a replica's folder. Where two have a file, the first counts. `scratch` is
+   * a new path on this machine.
+   */
+  copy(folders: readonly string[], host: string, directory: string, scratch: string): Promise<void> {
+    // No quoting suits every rsync. It escapes a remote path only from 3.2.4 on, macOS's openrsync strips the quotes from
+    // --rsync-path, and OpenBSD's knows none in -e. So rsync is given plain words alone, and a script has all the others.
+    const ssh = ["ssh", ...this.#options, "--", host, `cd ${shellQuote(directory)} &&`].map(shellQuote).join(" ");
+    mkdirSync(scratch, { recursive: true });
+    writeFileSync(join(scratch, "connect"), `shift\ncd ${shellQuote(process.cwd())} && exec ${ssh} "$@"\n`);
+    const options = ["-rlp", "--checksum", "--copy-dest=..", "-e", "bash ./connect"];
+    const paths = [...folders.map((folder) => `${folder}/`), "replica:.next/"];
+    return this.#call(host, ["rsync", ...options, "--", ...paths], "", () => {}, scratch);
   }
 }

@@ -1,16 +1,16 @@
-import { chmodSync, copyFileSync, existsSync, mkdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { chmodSync, copyFileSync, existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { render } from "../config/render.ts";
-import { walkFolder } from "../store/folder-walk.ts";
-import { removeTree, WORKSPACE_FOLDER } from "../store/workspace.ts";
+import { removeTree } from "../store/workspace.ts";
 import { shellQuote } from "../text/shell-quote.ts";
 import { OWN_FOLDER } from "../text/site.ts";
-import { isSecret } from "./pack/secrets.ts";
 import type { Plan, Replica } from "./plan.ts";
 import { cacheKeyOf } from "./revision.ts";
-import { DEPLOY_FILE } from "./target.ts";
+import type { Shipped } from "./shipment.ts";
 
 const PACK = "pack.js";
+/** Config may hold secrets, and a pack holds config. */
+const PRIVATE = 0o600;
 
 export function scriptText(name: "service" | "host"): string {
   return readFileSync(join(OWN_FOLDER, `deploy/${name}.sh`), "utf8");
@@ -22,9 +22,8 @@ function put(folder: string, path: string, text: string, mode = 0o644): void {
   chmodSync(join(folder, path), mode);
 }
 
-/** Overrides may hold secrets. */
 export function writeReplicaConfig(folder: string, { config }: Replica): void {
-  put(folder, "conf/env.conf", render(config), 0o600);
+  put(folder, "conf/env.conf", render(config), PRIVATE);
 }
 
 function serviceScript({ script, node, main }: Plan): string {
@@ -43,28 +42,18 @@ export function stage(
   folder: string,
   root: string,
   plan: Plan,
+  files: readonly Shipped[],
   pack: string | undefined,
-  warn: (message: string) => void,
 ): void {
   removeTree(folder);
-  const isSkipped = (path: string): boolean =>
-    path.endsWith(`/${WORKSPACE_FOLDER}`) || path === join(root, DEPLOY_FILE);
-  const paths = [...plan.dirs, plan.script].flatMap((dir) => {
-    if (!existsSync(join(root, dir))) return [];
-    return statSync(join(root, dir)).isFile()
-      ? [dir]
-      : walkFolder(join(root, dir), isSkipped).files.map(({ path }) => `${dir}/${path}`);
-  });
-  for (const path of new Set(paths)) {
-    if (isSecret(join(root, path), path)) warn(`${path} may be a secret, and is not copied`);
-    else {
-      mkdirSync(dirname(join(folder, path)), { recursive: true });
-      copyFileSync(join(root, path), join(folder, path));
-    }
+  for (const { path, isPrivate } of files) {
+    mkdirSync(dirname(join(folder, path)), { recursive: true });
+    copyFileSync(join(root, path), join(folder, path));
+    if (isPrivate) chmodSync(join(folder, path), PRIVATE);
   }
   if (existsSync(join(folder, plan.script))) chmodSync(join(folder, plan.script), 0o755);
   else put(folder, plan.script, serviceScript(plan), 0o755);
-  if (pack !== undefined) put(folder, PACK, pack);
+  if (pack !== undefined) put(folder, PACK, pack, PRIVATE);
   put(folder, "conf/cacheKey.Sha1", cacheKeyOf(root));
   writeReplicaConfig(folder, plan.replicas[0] as Replica);
 }

@@ -61,12 +61,20 @@ function targetsIn(resolver: Resolver, tree: Tree, path: readonly string[] = [])
   return path.length > 0 && shape.fields.has("deploy") ? [renderPath(path), ...inner] : inner;
 }
 
+export interface Target {
+  readonly setting: Setting;
+  /** `deploy.conf`, `~/.deployrc` and all that they include. */
+  readonly files: readonly string[];
+  /** Gives the names of all the targets. */
+  names(): string[];
+}
+
 /** A target of the project in `root`, with `~/.deployrc` over it, and over that some `path=value` overrides. */
-export function readTarget(root: string, name: string, overrides: readonly string[]): Setting {
+export function readTarget(root: string, name: string, overrides: readonly string[]): Target {
   const files = new ConfigFiles({ [GLOBAL.file]: GLOBAL });
   const path = pathOf(new SourceText("TARGET", name));
   const written = files.object(join(root, DEPLOY_FILE));
-  const alone = new Resolver(written, process.env, true);
+  const alone = new Resolver(written, process.env, "keep");
   const found = alone.shapeAt(path);
   if (found?.kind !== "object" || !(found.fields.has("deploy") || found.fields.has("project"))) {
     const targets = targetsIn(alone, written);
@@ -78,5 +86,6 @@ export function readTarget(root: string, name: string, overrides: readonly strin
   const own = [join(homedir(), ".deployrc")].filter(existsSync).map((file) => nested(path, files.object(file, path)));
   const tree = [written, ...own, ...overrides.map((text) => overrideOf(text, path))].reduce(merge);
   const resolver = new Resolver(tree, process.env);
-  return new Setting(path, resolver.shapeAt(path) as Shape, resolver);
+  const setting = new Setting(path, resolver.shapeAt(path) as Shape, resolver);
+  return { setting, files: [...files.read], names: () => targetsIn(alone, written) };
 }

@@ -12,6 +12,7 @@ import { Lost } from "../store/objects.ts";
 import { Drafts } from "../store/product.ts";
 import type { Failure } from "../store/run-record.ts";
 import { messageOf, UserError } from "../text/errors.ts";
+import { hintIfUnpacked } from "../text/packed.ts";
 import { formatPosition, userFrames } from "../text/site.ts";
 import { type Attempt, assertWritten, endOf, LONGEST_LOG, StepFailure, type Yield } from "./attempt.ts";
 import { redact } from "./environment.ts";
@@ -132,7 +133,7 @@ export function describeThrown(error: unknown): Failure {
   ];
   if (isError && !(error instanceof UserError)) {
     if (error.cause !== undefined) lines.push(`caused by: ${messageOf(error.cause)}`);
-    lines.push(...callers.slice(0, CALLERS_SHOWN).map((caller) => `called from ${caller}`));
+    lines.push(...callers.slice(0, CALLERS_SHOWN).map((caller) => `called from ${caller}`), ...hintIfUnpacked(error));
   }
   return { message: lines.join("\n"), place };
 }

@@ -3,7 +3,7 @@ import { dirname, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import { ConfigFiles } from "../config/files.ts";
 import { merge } from "../config/merge.ts";
-import { Resolver } from "../config/resolve.ts";
+import { Resolver, type Unanswered } from "../config/resolve.ts";
 import { Setting } from "../config/setting.ts";
 import type { Shape, Tree } from "../config/tree.ts";
 import type { SlurmOptions } from "../executors/slurm/request.ts";
@@ -13,7 +13,7 @@ import type { BackendFactory } from "../store/backend.ts";
 import { expandPath } from "../store/source-paths.ts";
 import { messageOf } from "../text/errors.ts";
 import { findModule } from "../text/module-path.ts";
-import type { Config } from "./configured.ts";
+import type { Config, Needed } from "./configured.ts";
 
 const FOR_RUNS = [
   "store",
@@ -98,11 +98,21 @@ async function importFrom(specifier: string, from: string): Promise<{ default?: 
   return import(specifier.startsWith("file:") ? specifier : pathToFileURL(createRequire(from).resolve(specifier)).href);
 }
 
-/** Reads some config files, each over the one before. Paths in them start from `root`. */
-export function readConfig(paths: readonly string[], root: string, warn: Warn): Config {
+/** Reads the pipeline's own config and a second over it, of which one may be missing. Paths in them start from `root`. */
+export function readConfig(
+  { own, over }: Readonly<Record<"own" | "over", string | undefined>>,
+  root: string,
+  warn: Warn,
+  needed: Needed,
+): Config {
   const files = new ConfigFiles();
-  const tree = paths.map((path): Tree => files.object(path)).reduce(merge);
-  const config = new Setting([], tree as Shape, new Resolver(tree, process.env));
+  const layers: Tree[] = own === undefined ? [] : [files.object(own)];
+  const ownCount = files.read.size;
+  if (over !== undefined) layers.push(files.object(over));
+  const tree = layers.reduce(merge);
+  const read = (unanswered: Unanswered): Setting =>
+    new Setting([], tree as Shape, new Resolver(tree, process.env, unanswered));
+  const config = read(needed === "all" ? "refuse" : "unset");
   // A key that is no setting may be there for substitutions, or for the pipeline's own use.
   config.checkKeys([...FOR_RUNS, ...FOR_SERVERS], warn, true);
   const placeOf = (text: string | undefined): string | undefined =>
@@ -112,11 +122,14 @@ export function readConfig(paths: readonly string[], root: string, warn: Warn): 
       .get("backends")
       ?.entries()
       .map(([scheme, setting]) => [scheme, ...backendOf(setting)] as const) ?? [];
-  const params = config.get("params")?.flattened(true) ?? [];
+  // A script does not load without its params, so those that are open keep their text.
+  const params =
+    (config.get("params") && (needed === "all" ? config : read("keep")).get("params"))?.flattened(true) ?? [];
   return {
     files: [...files.read],
+    overlay: [...files.read].slice(ownCount),
     modules: backends.map(([, , module]) => module),
-    store: placeOf(config.get("store")?.text()),
+    store: placeOf((needed === "store" ? read("refuse") : config).get("store")?.text()),
     out: placeOf(config.get("out")?.text()),
     jobs: config.get("jobs")?.whole(1),
     executor: config.get("executor")?.oneOf("local", "slurm"),
@@ -124,7 +137,10 @@ export function readConfig(paths: readonly string[], root: string, warn: Warn): 
     spark: sparkOf(config.get("spark"), warn),
     // Text is read as the type of a param's default, so `007` and `1.10` stay as they are for one that is a string.
     params: Object.fromEntries(
-      params.map(([name, { shape }]) => [name, shape.kind === "scalar" ? shape.text : config.resolver.valueOf(shape)]),
+      params.map(([name, { shape, resolver }]) => [
+        name,
+        shape.kind === "scalar" ? shape.text : resolver.valueOf(shape),
+      ]),
     ),
     dryRun: config.get("dryRun")?.flag(),
     only: config.get("only")?.texts(),

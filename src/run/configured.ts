@@ -21,10 +21,18 @@ export interface Config
   /** The config files that were read, and the modules of the backends. */
   readonly files: readonly string[];
   readonly modules: readonly string[];
+  /** Those of the files that only the second config brought in. They are this machine's, and stay out of a pack. */
+  readonly overlay: readonly string[];
   readonly spark?: { readonly url: string | undefined; readonly conf: SparkOptions["conf"] };
   readonly dryRun?: boolean | undefined;
   server?(): ServerSettings;
 }
+
+/**
+ * The settings whose substitutions must have an answer on this machine. The others count as unset if they have none, since
+ * only the machine that runs the pipeline needs their variables.
+ */
+export type Needed = "all" | "store" | "none";
 
 /** Reads the config in the pipeline's folder, and over it the file in `HEADRACE_CONFIG` or `extra`. */
 export async function configOf(
@@ -32,10 +40,13 @@ export async function configOf(
   root: string,
   extra: string | undefined,
   warn: (message: string) => void,
+  needed: Needed = "all",
 ): Promise<Config> {
   const over = extra ?? (process.env.HEADRACE_CONFIG || undefined);
-  const paths = [...[join(folder, CONFIG_FILE)].filter(existsSync), ...(over === undefined ? [] : [over])];
-  return paths.length === 0 ? { files: [], modules: [] } : (await import("./config.ts")).readConfig(paths, root, warn);
+  const own = [join(folder, CONFIG_FILE)].find(existsSync);
+  return own === undefined && over === undefined
+    ? { files: [], modules: [], overlay: [] }
+    : (await import("./config.ts")).readConfig({ own, over }, root, warn, needed);
 }
 
 export function definedIn<T extends object>(record: T | undefined): Partial<T> {

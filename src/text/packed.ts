@@ -19,3 +19,10 @@ export function outOfPack(path: string, root: string): string {
   const folder = PACKED_FILE && dirname(PACKED_FILE);
   return folder && `${path}/`.startsWith(`${folder}/`) ? root + path.slice(folder.length) : path;
 }
+
+/** What to do about an error, if it is that a file of the project was not packed. */
+export function hintIfUnpacked({ code, path }: NodeJS.ErrnoException): string[] {
+  return PACKED_FILE && code === "ENOENT" && String(path).startsWith(`${top}/`)
+    ? ["This file is not in the pack. Make it an input with file(), or name it with pack --include or deploy.include."]
+    : [];
+}

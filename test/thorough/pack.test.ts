@@ -151,3 +151,125 @@ test.each([
     differences: [],
   });
 });
+
+const heading = (kind) => `-----BEGIN ${kind}-----\nnot a real one\n`;
+
+/** The names of the user's files in a pack. */
+async function namesIn(pack) {
+  const folder = elsewhere();
+  await folder.node(pack, "--version");
+  const { stdout } = await launch([
+    "find",
+    folder.env.XDG_CACHE_HOME,
+    "-path",
+    "*/project/*",
+    "-type",
+    "f",
+    "-printf",
+    "%f\n",
+  ]).done;
+  return stdout.trim().split("\n").sort();
+}
+
+test("no secret is packed or archived, whatever leads to it, unless --include names it outright", async () => {
+  const project = new Project({
+    "mylib/package.json": '{ "name": "mylib", "version": "1.0.0" }',
+    "mylib/index.js": "",
+    "mylib/service-account.json": JSON.stringify({ key: heading("PRIVATE KEY") }),
+    "app/package.json": '{ "type": "module", "dependencies": { "mylib": "file:../mylib" } }',
+    "app/headrace.conf": 'include ".env"',
+    "app/.env": "TOKEN=1",
+    "app/over.conf": "token = 2",
+    "app/key.asc": heading("PGP PRIVATE KEY BLOCK"),
+    "app/more/a.txt": "",
+    "app/more/b.pem": heading("EC PRIVATE KEY"),
+    "app/pipeline.ts": `${IMPORTS}import fs from "node:fs";
+      fs.readFileSync(new URL("key.asc", import.meta.url));
+      export const one = step("one", { run: () => 1 });`,
+  });
+  project.link("app/node_modules/mylib", "../../mylib");
+  const cli = (...args) => project.cli(args, { cwd: project.path("app"), env: { HEADRACE_CONFIG: "over.conf" } });
+  const withheldIn = ({ stderr }) =>
+    Array.from(stderr.matchAll(/([^/ ]+) may be a secret/g), ([, name]) => name).sort();
+  const usual = ["headrace.conf", "index.js", "package.json", "package.json", "pipeline.ts"];
+
+  expect(withheldIn(await cli("run", "--archive", "--store", "../shared"))).toEqual([
+    ".env",
+    "key.asc",
+    "service-account.json",
+  ]);
+  const uploads = project.list("shared/uploads");
+  expect(uploads.filter((name) => /key|env|over/.test(name))).toEqual([]);
+  expect(
+    await namesIn(
+      project.path(
+        "shared/uploads",
+        uploads.find((name) => name.startsWith("pack.")),
+      ),
+    ),
+  ).toEqual(usual);
+
+  expect(withheldIn(await cli("pack", "-o", "../out.js", "--include", "more/*", "--include", ".env"))).toEqual([
+    "b.pem",
+    "key.asc",
+    "service-account.json",
+  ]);
+  expect(await namesIn(project.path("out.js"))).toEqual([".env", "a.txt", ...usual]);
+  expect((await cli("pack", "-o", "../out.js", "--include", "more")).stderr).toContain(
+    "For a folder, write FOLDER/**.",
+  );
+});
+
+test("a file that a step reads as it runs is warned of, is named when it is missed, and works with --include", async () => {
+  const [project, folder] = [
+    new Project({
+      "lib/t.txt": "table",
+      "pipeline.ts": `${IMPORTS}import fs from "node:fs";
+      export const text = step("text", { run: () => fs.readFileSync(new URL("./lib/t.txt", import.meta.url), "utf8") });`,
+    }),
+    elsewhere(),
+  ];
+  expect((await project.cli(["pack", "-o", "out.mjs"])).stderr).toContain(
+    "pipeline.ts names lib/t.txt, which is not packed",
+  );
+  expect((await folder.node(project.path("out.mjs"), "run")).stderr).toMatch(/is not in the pack.* --include/);
+  expect((await project.cli(["pack", "-o", "out.mjs", "--include", "lib/**"])).stderr).not.toContain("warning");
+  await folder.node(project.path("out.mjs"), "run");
+  expect(folder.readJson("results/text.json")).toBe("table");
+});
+
+test("a provided package need not be installed here", async () => {
+  const [project, folder] = [
+    new Project({
+      "package.json": '{ "type": "module", "dependencies": { "heavy": "^1.0.0", "outer": "1" } }',
+      ...pkg("node_modules/outer", "1.0.0", 'exports.deep = () => require("deep").name;', { deep: "2.0.0" }),
+      "pipeline.ts": `${IMPORTS}import { deep } from "outer";
+      export const names = step("names", { run: async () => [(await import("heavy")).name, deep()] });`,
+    }),
+    elsewhere(),
+  ];
+  expect((await project.cli(["pack", "-o", "x"])).stderr).toContain("or name it with --provided");
+  const pack = await packed(project, "--provided", "heavy", "--provided", "deep");
+  folder.write(pkg("node_modules/deep", "2.0.0", 'exports.name = "deep";'));
+  expect((await folder.node(pack, "run")).stderr).toContain("needs heavy from the host, which has none");
+  folder.write(pkg("node_modules/heavy", "1.4.0", 'exports.name = "heavy";'));
+  await folder.node(pack, "run");
+  expect(folder.readJson("results/names.json")).toEqual(["heavy", "deep"]);
+});
+
+test("neither pack nor reproduce needs the variables of the config", async () => {
+  const [project, folder] = [
+    new Project({
+      "headrace.conf": "params.n = ${RUN_N}, jobs = ${RUN_N}, store = ${STORE}",
+      "pipeline.ts": `${IMPORTS}export const n = step("n", { inputs: { n: param("n", 1) }, run: ({ n }) => n });`,
+    }),
+    elsewhere(),
+  ];
+  await folder.node(await packed(project), "--version");
+  await project.json(["--archive"], { env: { RUN_N: "5", STORE: folder.path("shared") } });
+  const { status, stderr } = await folder.cli(["reproduce", "last", "--check", "--store", "shared"], {
+    env: folder.env,
+  });
+  expect(status, stderr).toBe(0);
+  expect(folder.readJson("results/n.json")).toBe(5);
+});

@@ -1,6 +1,6 @@
 import { existsSync, readFileSync, realpathSync } from "node:fs";
 import { isBuiltin } from "node:module";
-import { dirname, join, resolve } from "node:path";
+import { dirname, join, relative, resolve } from "node:path";
 import { ancestors, codeFiles, subpathImport, syntaxOfFile } from "../../keys/code/modules.ts";
 import { packageOf } from "../../keys/code/origin.ts";
 import { throughTsconfig } from "../../load/aliases.ts";
@@ -8,8 +8,11 @@ import { ownModule } from "../../load/compile.ts";
 import { decodeSaved } from "../../text/decode.ts";
 import { findModule } from "../../text/module-path.ts";
 import { shortPath } from "../../text/site.ts";
+import { isSecret } from "./secrets.ts";
 
 const CODE = /\.[cm]?[jt]s$/;
+
+export const HOW_TO_INCLUDE = "name it with pack --include or deploy.include";
 
 /** Where `node_modules` has a package for a file or folder: the link's own path. */
 export function installedFor(from: string, name: string): string | undefined {
@@ -23,21 +26,40 @@ export class Code {
   readonly files = new Set<string>();
   /** The real folder of each package, by the folder and the name that it is imported under. */
   readonly links = new Map<string, Map<string, string>>();
+  /** The packages that are imported, and not installed. */
+  readonly absent = new Set<string>();
+  /** The secrets that were left out. */
+  readonly withheld = new Set<string>();
+  /** The strings of each module that knows its own place, and so can find files from there. */
+  readonly strings = new Map<string, readonly string[]>();
   usesTables = false;
+  readonly #project: string;
+  readonly #allowed: ReadonlySet<string>;
   readonly #warn: (message: string) => void;
 
-  constructor(warn: (message: string) => void) {
+  /** The files in `allowed` are taken even if they look like secrets. */
+  constructor(project: string, allowed: readonly string[], warn: (message: string) => void) {
+    this.#project = project;
+    this.#allowed = new Set(allowed.map((path) => realpathSync(path)));
     this.#warn = warn;
   }
 
   async add(path: string): Promise<void> {
     const file = realpathSync(path);
-    if (this.files.has(file)) return;
+    if (this.files.has(file) || this.withheld.has(file)) return;
+    if (!this.#allowed.has(file) && isSecret(file, relative(this.#project, path))) {
+      this.withheld.add(file);
+      return this.#warn(`${shortPath(path)} may be a secret, and is not packed. To pack it anyway, ${HOW_TO_INCLUDE}`);
+    }
     this.files.add(file);
-    for (const what of (CODE.test(file) && syntaxOfFile(file, decodeSaved(readFileSync(file)))?.imports) || []) {
+    if (!CODE.test(file)) return;
+    const text = decodeSaved(readFileSync(file));
+    const { imports = [], strings = [] } = syntaxOfFile(file, text) ?? {};
+    if (/\bimport\.meta\b|\b__(dir|file)name\b/.test(text)) this.strings.set(file, strings);
+    for (const what of imports) {
       if (what === "computed")
         this.#warn(
-          `${shortPath(file)} imports a module whose name is computed. If it is not packed, name it with --include`,
+          `${shortPath(file)} imports a module whose name is computed. If it is not packed, ${HOW_TO_INCLUDE}`,
         );
       else if ("pattern" in what) for (const match of codeFiles(what.pattern, dirname(file))) await this.add(match);
       else await this.addImport(what.specifier, file);
@@ -59,6 +81,7 @@ export class Code {
       mapped ??
       (name === undefined ? findModule(resolve(dirname(from), specifier)) : undefined) ??
       (await throughTsconfig(specifier, from));
+    if (file === undefined && name !== undefined) this.absent.add(name);
     if (file !== undefined && !packageOf(file)) await this.add(file);
   }
 

@@ -10,7 +10,7 @@ import { IN_PACK } from "../../text/packed.ts";
 import { OWN_FOLDER } from "../../text/site.ts";
 import { suggest } from "../../text/suggest.ts";
 import type { Code } from "./code.ts";
-import { dependenciesOf, filesOfPackage, manifestOf } from "./packages.ts";
+import { type Absent, dependenciesOf, filesOfPackage, manifestOf } from "./packages.ts";
 
 /*
  * The user's files keep their places below `project/`, and each package stands whole in a folder of its own, with links
@@ -31,7 +31,7 @@ export interface Contents {
   /** From the path of each link to the path that it leads to. */
   readonly links: Map<string, string>;
   /** The packages that the host must have, each with the path that stands for it. */
-  readonly provided: { readonly name: string; readonly version: string; readonly path: string }[];
+  readonly provided: { readonly name: string; readonly version: string | undefined; readonly path: string }[];
 }
 
 class Layout {
@@ -47,20 +47,21 @@ class Layout {
   }
 
   /** Lays out the package in a real folder, and all that it needs. It gives the package's path in the pack. */
-  place(folder: string): string {
-    const known = this.#places.get(folder);
+  place(folder: string | Absent): string {
+    const id = typeof folder === "string" ? folder : `${folder.name}@${folder.version}`;
+    const known = this.#places.get(id);
     if (known !== undefined) return known;
-    const { name, version } = manifestOf(folder);
+    const { name, version } = typeof folder === "string" ? manifestOf(folder) : folder;
     const home = `packages/${this.#places.size}/node_modules`;
     const path = `${home}/${name}`;
-    this.#places.set(folder, path);
+    this.#places.set(id, path);
     this.names.add(name);
     // Some packages use one that they do not declare, and count on its being at the top.
     if (!this.links.has(`node_modules/${name}`)) this.links.set(`node_modules/${name}`, path);
-    if (this.#left.includes(name)) this.provided.push({ name, version, path });
+    if (typeof folder !== "string" || this.#left.includes(name)) this.provided.push({ name, version, path });
     else {
       this.groups.push(filesOfPackage(folder).map((file) => ({ path: `${path}/${file}`, file: join(folder, file) })));
-      for (const [alias, other] of dependenciesOf(folder))
+      for (const [alias, other] of dependenciesOf(folder, this.#left))
         this.links.set(`${alias === name ? `${path}/node_modules` : home}/${alias}`, this.place(other));
     }
     return path;
@@ -86,8 +87,11 @@ export async function contentsOf(file: string, code: Code, provided: readonly st
   const project = projectFolder(dirname(file)) ?? dirname(file);
   const own = dirname(OWN_FOLDER);
   const declared =
-    existsSync(join(project, "package.json")) && project !== own ? dependenciesOf(project) : new Map<string, string>();
+    existsSync(join(project, "package.json")) && project !== own
+      ? dependenciesOf(project, provided)
+      : new Map<string, string | Absent>();
   for (const [name, folder] of declared) {
+    if (typeof folder !== "string") continue;
     await code.addImport(name, join(project, "package.json"));
     code.usesTables ||= JSON.stringify(manifestOf(folder)).includes('"headrace":');
   }
@@ -113,10 +117,14 @@ export async function contentsOf(file: string, code: Code, provided: readonly st
         packageOf(folder) ? layout.place(folder) : pathOf(folder),
       );
   }
+  for (const name of [...provided].sort(byCodePoint)) {
+    const absent = declared.get(name) ?? (code.absent.has(name) ? { name, version: undefined } : undefined);
+    if (typeof absent === "object") layout.links.set(`node_modules/${name}`, layout.place(absent));
+  }
   const isNeeded = (name: string): boolean =>
     name in (manifestOf(own).dependencies ?? {}) &&
     (code.usesTables || provided.includes(name) || !FOR_TABLES.test(name));
-  for (const [name, folder] of dependenciesOf(own, isNeeded))
+  for (const [name, folder] of dependenciesOf(own, provided, isNeeded))
     layout.links.set(`${IN_PACK.own}/node_modules/${name}`, layout.place(folder));
   const unknown = provided.find((name) => !layout.names.has(name));
   if (unknown !== undefined) {

@@ -3,7 +3,8 @@ export interface Index {
   readonly digest: string;
   /** The module to start. */
   readonly main: string;
-  readonly provided: readonly { readonly name: string; readonly version: string; readonly path: string }[];
+  /** Any version will do for one that has none. */
+  readonly provided: readonly { readonly name: string; readonly version: string | undefined; readonly path: string }[];
 }
 
 /** The first group of a pack lists the others. */
@@ -36,11 +37,12 @@ export function openPack({ digest, main, provided }: Index): string {
       .map((place) => join(place, name))
       .filter((folder) => fs.existsSync(join(folder, "package.json")));
     const versions = folders.map((folder) => JSON.parse(fs.readFileSync(join(folder, "package.json"), "utf8")).version);
-    const problem = `this pack needs ${name} ${version} from the host, which has ${versions[0] ?? "none"}`;
+    const problem = `this pack needs ${version ? `${name} ${version}` : name} from the host, which has ${versions[0] ?? "none"}`;
     return [
       path,
       fs.realpathSync(
-        folders[versions.indexOf(version)] ?? refuse(`${problem}\n  Run: npm install ${name}@${version}`),
+        folders[version ? versions.indexOf(version) : 0] ??
+          refuse(`${problem}\n  Run: npm install ${version ? `${name}@${version}` : name}`),
       ),
     ] as const;
   });

@@ -1,22 +1,23 @@
 import { createHash } from "node:crypto";
 import { mkdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
-import { basename, dirname, relative } from "node:path";
+import { basename, dirname } from "node:path";
 import { promisify } from "node:util";
 import { gzip } from "node:zlib";
 import { projectFolder } from "../../keys/code/project.ts";
+import type { SourceSpec } from "../../steps/spec.ts";
 import { isExecutable } from "../../store/bytes.ts";
 import { statOrNothing } from "../../store/local-files.ts";
 import { mapFinding } from "../../store/objects.ts";
-import { isWithin } from "../../store/source-paths.ts";
+import { isWithin, sourcePath } from "../../store/source-paths.ts";
 import { inPlainWords, UserError } from "../../text/errors.ts";
 import { byCodePoint } from "../../text/order.ts";
 import { IN_PACK } from "../../text/packed.ts";
 import { shortPath } from "../../text/site.ts";
 import { formatSize } from "../../text/units.ts";
-import { Code } from "./code.ts";
+import { Code, HOW_TO_INCLUDE } from "./code.ts";
 import { type Contents, contentsOf, type Member } from "./contents.ts";
 import { type Index, type Listing, openPack } from "./opener.ts";
-import { isSecret } from "./secrets.ts";
+import { unpackedFiles } from "./unpacked.ts";
 
 /** Node reads a script as one string, and base64 adds a third. */
 const LARGEST_PACK = 350 << 20;
@@ -27,27 +28,33 @@ export interface Packing {
   readonly file: string;
   /** It is a program to start, and no pipeline. */
   readonly isProgram?: boolean;
-  /** Files and modules that are needed whatever their names. */
+  /** Files and modules that it needs. */
   readonly required: readonly string[];
-  /** Files that were read as it loaded. Those in the project are packed, unless they look like secrets. */
+  /** Files that the user has named one by one. No others are packed if they look like secrets. */
+  readonly named?: readonly string[];
+  /** Its sources, which are never packed. */
+  readonly sources: readonly SourceSpec[];
+  /** Files that were read as it loaded. Those in the project are packed, unless they are large. */
   readonly read: readonly string[];
   readonly provided: readonly string[];
   readonly warn: (message: string) => void;
 }
 
-async function codeOf({ file, required, read, warn }: Packing): Promise<Code> {
-  const code = new Code(warn);
+async function codeOf({ file, required, named = [], read, warn }: Packing): Promise<Code> {
   const project = projectFolder(dirname(file)) ?? dirname(file);
-  for (const path of [file, ...required]) {
+  const code = new Code(project, [file, ...named], warn);
+  for (const path of [file, ...named, ...required]) {
     if (!path.startsWith("/")) await code.addImport(path, file);
     else if (statOrNothing(path)?.isFile()) await code.add(path);
   }
   for (const path of read) {
     const stats = code.files.has(path) || !isWithin(path, [project]) ? undefined : statOrNothing(path);
     if (!stats?.isFile() || path.includes("/.headrace/")) continue;
-    if (stats.size <= LARGEST_READ && !isSecret(path, relative(project, path))) await code.add(path);
+    if (stats.size <= LARGEST_READ) await code.add(path);
     else
-      warn(`${shortPath(path)} is read as the pipeline loads, but is not packed, since it is large or may be a secret`);
+      warn(
+        `${shortPath(path)} is read as the pipeline loads, but is large, and is not packed. To pack it anyway, ${HOW_TO_INCLUDE}`,
+      );
   }
   return code;
 }
@@ -84,7 +91,12 @@ async function textOf({ groups, links, provided }: Contents, main: string): Prom
 
 /** One file that runs with Node alone. It has no times or absolute paths, so the same source gives the same bytes. */
 export async function pack(packing: Packing): Promise<string> {
-  const contents = await contentsOf(packing.file, await codeOf(packing), packing.provided);
+  const { file, provided, sources, read, warn } = packing;
+  const code = await codeOf(packing);
+  const contents = await contentsOf(file, code, provided);
+  const packed = contents.groups[0]?.flatMap((member) => ("file" in member ? member.file : [])) ?? [];
+  const data = sources.map(({ path }) => sourcePath(path, dirname(file)));
+  for (const warning of unpackedFiles(code, [...packed, ...data, ...read])) warn(warning);
   return textOf(contents, `${IN_PACK.own}/dist/${packing.isProgram ? "deploy/pack/program.js" : "cli/main.js"}`);
 }
 

@@ -8,6 +8,7 @@ import { isSecret } from "./secrets.ts";
 
 /** What only a compiler, a bundler or a reader needs. */
 const UNNEEDED = /\.(d\.[cm]?ts|map)$|(^|\/)(README|CHANGELOG|HISTORY)\.md$/i;
+const PINNED = /^\d+\.\d+\.\d+(-[\w.-]+)?$/;
 
 export interface Manifest {
   readonly name: string;
@@ -21,17 +22,29 @@ export function manifestOf(folder: string): Manifest {
   return JSON.parse(readFileSync(join(folder, "package.json"), "utf8").replace(/^\ufeff/, "")) as Manifest;
 }
 
-/** The real folders of a package's dependencies that are installed, by name. */
-export function dependenciesOf(folder: string, isWanted: (name: string) => boolean = () => true): Map<string, string> {
+/** A dependency that is left to the host and is not installed here. Its version is known only if it is pinned. */
+export interface Absent {
+  readonly name: string;
+  readonly version: string | undefined;
+}
+
+/** A package's dependencies by name: the real folders of those that are installed, and the others that are `provided`. */
+export function dependenciesOf(
+  folder: string,
+  provided: readonly string[],
+  isWanted: (name: string) => boolean = () => true,
+): Map<string, string | Absent> {
   const { dependencies = {}, optionalDependencies = {}, peerDependencies } = manifestOf(folder);
-  const found = new Map<string, string>();
-  for (const name of Object.keys({ ...dependencies, ...optionalDependencies, ...peerDependencies }).sort(byCodePoint)) {
+  const ranges = { ...peerDependencies, ...dependencies, ...optionalDependencies };
+  const found = new Map<string, string | Absent>();
+  for (const name of Object.keys(ranges).sort(byCodePoint)) {
     if (name === "headrace" || !isWanted(name)) continue;
     const installed = installedFor(folder, name);
     if (installed !== undefined) found.set(name, realpathSync(installed));
+    else if (provided.includes(name)) found.set(name, { name, version: PINNED.exec(ranges[name] ?? "")?.[0] });
     else if (name in dependencies && !(name in optionalDependencies))
       throw new UserError(`${name} is not installed, and ${shortPath(join(folder, "package.json"))} needs it`, {
-        hint: "Run npm install, or name it with --provided.",
+        hint: "Run npm install, or name it with --provided or deploy.provided.",
       });
   }
   return found;
