@@ -61,7 +61,9 @@ export class DuckDbEngine implements Engine {
     if (format === "json")
       return `read_json(${common}, format = 'newline_delimited', records = true, maximum_object_size = ${LONGEST_LINE})`;
     const quote = format === "csv" ? `'"'` : "''";
-    return `read_csv(${common}, delim = ${duckdb.text(delimiter)}, quote = ${quote}, escape = ${quote}, header = ${hasHeader}, strict_mode = true)`;
+    // Lines end at 2 MB by default. The buffer would grow with their limit, to 16 times it for each thread.
+    const sizes = `max_line_size = ${LONGEST_LINE}, buffer_size = ${2 * LONGEST_LINE}`;
+    return `read_csv(${common}, delim = ${duckdb.text(delimiter)}, quote = ${quote}, escape = ${quote}, header = ${hasHeader}, strict_mode = true, ${sizes})`;
   }
 
   async rows(sql: string, fields: Fields): Promise<Record<string, unknown>[]> {
