@@ -1,11 +1,14 @@
+import { once } from "node:events";
+import { connect, createServer } from "node:net";
 import { Client } from "cassandra-driver";
 import { param } from "headrace";
 import { cassandra, count, fromRows, openSearch, postgres } from "headrace/table";
 import pg from "pg";
-import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { afterAll, beforeAll, expect, onTestFinished, test, vi } from "vitest";
 import { Daemons, freePort } from "../support/daemon.js";
 import { PASSWORD, startCassandra, startOpenSearch, startPostgres } from "../support/databases.js";
-import { fieldOf, Project, ran } from "../support/project.ts";
+import { startProxy } from "../support/moto.js";
+import { fieldOf, Project, ran, until } from "../support/project.ts";
 import { AWKWARD } from "../support/table-suite.ts";
 
 const daemons = new Daemons();
@@ -188,4 +191,128 @@ test("OpenSearch: documents go in and come out page by page, and those that are 
   expect(await failureOf(nowhere.read("read", SCHEMA, { index: "items" }).count())).toMatch(
     /^cannot read from http:\/\/127.0.0.1:\d+: (?!.*s3cret)/,
   );
+});
+
+test("PostgreSQL: a database that is not named is the user's, in the key too", async () => {
+  await inPostgres("CREATE DATABASE tester");
+  const bare = postgresUrl.replace(/\/postgres$/, "");
+  const read = (connection) =>
+    postgres(connection).read("read", { name: "string" }, { query: "SELECT current_database() AS name" });
+  const project = new Project();
+  const keyOf = async (connection) => fieldOf("key", await project.plan({ n: read(connection).count() })).read;
+  expect((await project.run({ rows: read(bare).collect() })).values.rows).toEqual([{ name: "tester" }]);
+  const key = await keyOf(`${bare}/tester`);
+  const options = { host: "127.0.0.1", port: Number(new URL(bare).port) };
+  const same = [bare, `${bare}/`, `${bare.replace(/\/\/.*@/, "//")}?user=tester`, { ...options, user: "tester" }];
+  for (const connection of same) expect(await keyOf(connection)).toBe(key);
+  for (const connection of [bare.replace("tester", "other"), { ...options, user: "other" }])
+    expect(await keyOf(connection)).not.toBe(key);
+  onTestFinished(() => void vi.unstubAllEnvs());
+  vi.stubEnv("PGDATABASE", "postgres");
+  expect(await keyOf(bare)).toBe(await keyOf(postgresUrl));
+});
+
+test("PostgreSQL: rows of several megabytes are sorted too", async () => {
+  const query = "SELECT repeat(letter, 3000000) AS text FROM unnest(ARRAY['b', 'a']) AS letter";
+  const { values } = await new Project().run({
+    rows: postgres(postgresUrl).read("read", { text: "string" }, { query }).collect(),
+  });
+  expect(values.rows.map(({ text }) => text[0] + text.length)).toEqual(["a3000000", "b3000000"]);
+});
+
+/** Stands in front of Cassandra, and answers each of the next prepared statements with one of `faults`, while it has any. */
+async function startCassandraRelay(faults) {
+  const [HEADER, EXECUTE] = [9, 0x0a];
+  const relay = createServer((socket) => {
+    const upstream = connect(Number(cassandraOptions.contactPoints[0].split(":")[1]), "127.0.0.1");
+    for (const end of [socket, upstream]) end.on("error", () => {});
+    upstream.pipe(socket).on("close", () => upstream.destroy());
+    let rest = Buffer.alloc(0);
+    socket.on("data", (chunk) => {
+      rest = Buffer.concat([rest, chunk]);
+      while (rest.length >= HEADER && rest.length >= HEADER + rest.readUInt32BE(5)) {
+        const frame = rest.subarray(0, HEADER + rest.readUInt32BE(5));
+        rest = rest.subarray(frame.length);
+        const body = frame[4] === EXECUTE && faults.shift();
+        if (body) socket.write(Buffer.from([frame[0] | 0x80, 0, frame[2], frame[3], 0, 0, 0, 0, body.length, ...body]));
+        else upstream.write(frame);
+      }
+    });
+  }).listen(0, "127.0.0.1");
+  onTestFinished(() => void relay.close());
+  await once(relay, "listening");
+  return { ...cassandraOptions, contactPoints: [`127.0.0.1:${relay.address().port}`] };
+}
+
+test("Cassandra: a write and a read that time out are tried again", async () => {
+  const client = new Client({ ...cassandraOptions, socketOptions: { readTimeout: 60_000 } });
+  onTestFinished(() => client.shutdown());
+  await client.execute("CREATE KEYSPACE slow WITH replication = {'class': 'SimpleStrategy', 'replication_factor': 1}");
+  await client.execute("CREATE TABLE slow.ids (id int PRIMARY KEY)");
+  // The code, an empty message, LOCAL_QUORUM, and 0 answers of the 1 that is needed.
+  const timeOut = (code, ...more) => [0, 0, code, 0, 0, 0, 0, 6, 0, 0, 0, 0, 0, 0, 0, 1, ...more];
+  const faults = Array(3).fill(timeOut(0x11, 0, 6, ...Buffer.from("SIMPLE")));
+  const [db, project] = [cassandra(await startCassandraRelay(faults)), new Project()];
+  await project.run({ write: db.write("write", fromRows([{ id: 1 }], { id: "int" }), { table: "slow.ids" }) });
+  expect(faults).toEqual([]);
+  faults.push(...Array(3).fill(timeOut(0x12, 0)));
+  const { values } = await project.run({ ids: db.read("read", { id: "int" }, { table: "slow.ids" }).collect() });
+  expect([values.ids, faults]).toEqual([[{ id: 1 }], []]);
+});
+
+const inSearch = (method, path, body) =>
+  fetch(`${searchUrl}/${path}`, {
+    method,
+    body: JSON.stringify(body),
+    headers: { "content-type": "application/json" },
+  });
+
+test("OpenSearch: a request that is turned away is repeated, and a refresh may be forbidden", async () => {
+  const seen = new Set();
+  const proxy = await startProxy(searchUrl, ({ method, url }) => {
+    if (url.includes("_refresh")) return { status: 403 };
+    return seen.size < seen.add(method + url).size ? { status: 429 } : undefined;
+  });
+  onTestFinished(proxy.close);
+  const [db, project, ids] = [openSearch(proxy.url), new Project(), [{ id: 1 }, { id: 2 }, { id: 3 }]];
+  await project.run({ write: db.write("write", fromRows(ids, { id: "int" }), { index: "busy" }) });
+  await inSearch("POST", "busy/_refresh");
+  const { values } = await project.run({
+    ids: db.read("read", { id: "int" }, { index: "busy", pageSize: 1 }).collect(),
+  });
+  expect(values.ids).toEqual(ids);
+  expect(proxy.requests.filter(({ method, url }) => method === "POST" && url.includes("_search/scroll"))).toHaveLength(
+    4,
+  );
+});
+
+test("OpenSearch: a shard that is not assigned fails a read", async () => {
+  const settings = { number_of_shards: 2, number_of_replicas: 0, "routing.allocation.total_shards_per_node": 1 };
+  await inSearch("PUT", "half?wait_for_active_shards=0", { settings });
+  await until(async () => (await (await inSearch("GET", "_cluster/health/half")).json()).active_shards === 1);
+  expect(await failureOf(openSearch(searchUrl).read("read", { _id: "string" }, { index: "half" }).count())).toMatch(
+    /^cannot read from .*search_phase_execution_exception/,
+  );
+});
+
+test("OpenSearch: large documents come in small pages, and a path leads through lists of objects", async () => {
+  await inSearch("PUT", "large", { mappings: { enabled: false } });
+  for (let id = 0; id < 7; id++) await inSearch("PUT", `large/_doc/${id}?refresh=true`, { text: "x".repeat(3 << 20) });
+  const proxy = await startProxy(searchUrl);
+  onTestFinished(proxy.close);
+  const [db, project] = [openSearch(proxy.url), new Project()];
+  const { values } = await project.run({ rows: db.read("read", { text: "string" }, { index: "large" }).collect() });
+  const scrolls = proxy.requests.filter(({ method, url }) => method === "POST" && url.includes("_search/scroll"));
+  expect([values.rows.length, scrolls.length]).toEqual([7, 2]);
+
+  await inSearch("PUT", "books/_doc/1?refresh=true", {
+    by: [
+      { name: "ann", at: { town: ["a", "b"] } },
+      { name: "bo", at: [{ town: "c" }] },
+    ],
+  });
+  const books = db.read("books", { "by.name": "string[]", "by.at.town": "string[]" }, { index: "books" });
+  expect((await project.run({ rows: books.collect() })).values.rows).toEqual([
+    { "by.name": ["ann", "bo"], "by.at.town": ["a", "b", "c"] },
+  ]);
 });

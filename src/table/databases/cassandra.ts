@@ -3,6 +3,7 @@ import type { Context } from "../../steps/function.ts";
 import type { Step } from "../../steps/step.ts";
 import { mapFinding } from "../../store/objects.ts";
 import type { TableHandle } from "../../store/table-handle.ts";
+import { retrying } from "../../text/retry.ts";
 import { callerOf } from "../../text/site.ts";
 import { canonicalLoosely } from "../plan/cells.ts";
 import type { Fields, Schema } from "../plan/types.ts";
@@ -16,6 +17,26 @@ import { Database, driverOf, identifier, PAGE, qualified, textOption } from "./d
 type Connection = Readonly<Record<string, unknown>>;
 
 const WRITES_AT_ONCE = 64;
+/** The protocol's codes for replicas that did not answer a write or a read in time. */
+const TIME_OUTS: readonly unknown[] = [0x1100, 0x1200];
+
+/** Whether replicas were too slow, or the coordinator on every host that was tried. */
+function isTimeOut(error: unknown): boolean {
+  const { code, name, innerErrors } = Object(error) as { code?: unknown; name?: string; innerErrors?: object };
+  return (
+    TIME_OUTS.includes(code) || name === "OperationTimedOutError" || Object.values(innerErrors ?? {}).some(isTimeOut)
+  );
+}
+
+/** The driver gives up on nearly every time-out, though reading a page or inserting a row twice does no harm. */
+function execute(
+  client: driver.Client,
+  query: string,
+  values: readonly unknown[],
+  options?: driver.QueryOptions,
+): Promise<driver.types.ResultSet> {
+  return retrying(() => client.execute(query, values.map(sendable), options), isTimeOut);
+}
 
 /** The driver has classes of its own for dates, decimals and ids, which all know their text. */
 function plain(value: unknown): unknown {
@@ -68,7 +89,7 @@ class Cassandra extends Database {
     let number = 0;
     try {
       do {
-        const page = await client.execute(query, values.map(sendable), { fetchSize: PAGE, pageState });
+        const page = await execute(client, query, values, { fetchSize: PAGE, pageState });
         const place = (): string => `row ${number} of ${name}`;
         const lineOf = (row: driver.types.Row): string => {
           number++;
@@ -111,9 +132,10 @@ class Cassandra extends Database {
         await mapFinding(
           rows,
           (row) =>
-            client.execute(
+            execute(
+              client,
               insert,
-              fields.map(([name]) => sendable(row[name])),
+              fields.map(([name]) => row[name]),
             ),
           WRITES_AT_ONCE,
         );

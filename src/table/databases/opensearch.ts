@@ -4,11 +4,12 @@ import type { Context } from "../../steps/function.ts";
 import type { Step } from "../../steps/step.ts";
 import type { TableHandle } from "../../store/table-handle.ts";
 import { UserError } from "../../text/errors.ts";
-import { ATTEMPTS, backOff } from "../../text/retry.ts";
+import { ATTEMPTS, backOff, retrying } from "../../text/retry.ts";
 import { callerOf } from "../../text/site.ts";
 import { counted } from "../../text/units.ts";
 import { readTable } from "../duckdb/rows.ts";
 import { canonicalLoosely } from "../plan/cells.ts";
+import { refusal } from "../plan/refusal.ts";
 import { type Fields, itemOf, namesOf, type Schema, typeOf } from "../plan/types.ts";
 import { parseExactly } from "../read/json.ts";
 import { Records } from "../read/spool.ts";
@@ -24,13 +25,25 @@ const PACKAGE = "@opensearch-project/opensearch";
 const SCROLL_TIME = "5m";
 const BULK_SIZE = 5 << 20;
 const FAILURES_SHOWN = 5;
+const FORBIDDEN = 403;
 const TOO_MANY_REQUESTS = 429;
+/** A scroll keeps the page size that it began with, so that is judged from a few documents beforehand. */
+const PAGES = { sample: 10, bytes: 16 << 20, documents: 1000 };
 
 interface Page {
   readonly _scroll_id: string;
   readonly timed_out: boolean;
   readonly _shards: { readonly failed: number };
-  readonly hits: { readonly hits: readonly { readonly _id: string; readonly _source?: object }[] };
+  readonly hits: {
+    readonly total?: { readonly value: number };
+    readonly hits: readonly { readonly _id: string; readonly _source?: object }[];
+  };
+}
+
+interface Search {
+  readonly index: string;
+  readonly optional?: readonly string[] | undefined;
+  readonly pageSize?: number | undefined;
 }
 
 interface Document {
@@ -39,12 +52,39 @@ interface Document {
   readonly text: string;
 }
 
+function statusOf(error: unknown): number | undefined {
+  return (error as { statusCode?: number } | undefined)?.statusCode;
+}
+
+/** Makes a request, again while the server turns it away for lack of room. */
+function patiently<T>(request: () => Promise<T>): Promise<T> {
+  return retrying(request, (error) => statusOf(error) === TOO_MANY_REQUESTS);
+}
+
+async function pageOf(request: () => Promise<{ body: unknown }>): Promise<Page> {
+  return (await patiently(request)).body as Page;
+}
+
+function pageSizeFor({ hits }: Page): number {
+  const largest = Math.max(1, ...hits.hits.map((hit) => jsonOf(hit).length));
+  return Math.max(1, Math.min(PAGES.documents, Math.floor(PAGES.bytes / largest)));
+}
+
+/** Makes what was written searchable at once. That takes a permission of its own, which many who may write lack. */
+async function refresh(client: driver.Client, index: string, context: Context): Promise<void> {
+  await patiently(() => client.indices.refresh({ index })).catch((error: unknown) => {
+    if (statusOf(error) !== FORBIDDEN) throw error;
+    context.log(`${index} may not be refreshed by this user, so searches see the documents after its refresh_interval`);
+  });
+}
+
 /** Sends documents, again while the server has no room for them. Gives what it says of each that it refuses. */
 async function send(client: driver.Client, index: string, documents: readonly Document[]): Promise<string[]> {
   const failures: string[] = [];
   for (let [pending, attempt] = [documents, 1]; pending.length > 0; attempt++) {
     if (attempt > 1) await backOff(attempt);
-    const { items } = (await client.bulk({ index, body: pending.map(({ text }) => text).join("") as never })).body;
+    const body = pending.map(({ text }) => text).join("") as never;
+    const { items } = (await patiently(() => client.bulk({ index, body }))).body;
     pending = pending.filter(({ name }, i) => {
       const { status, error } = items[i]?.index ?? {};
       if (status === TOO_MANY_REQUESTS && attempt < ATTEMPTS) return true;
@@ -55,13 +95,25 @@ async function send(client: driver.Client, index: string, documents: readonly Do
   return failures;
 }
 
-/** A field of an inner object goes by its path, as in a query: `user.name`. */
-function flattened(source: object, prefix = ""): Record<string, unknown> {
-  const entries = Object.entries(source).flatMap(([key, value]: [string, unknown]) => [
-    [prefix + key, value],
-    ...(isRecord(value) ? Object.entries(flattened(value, `${prefix}${key}.`)) : []),
-  ]);
-  return Object.fromEntries(entries);
+/** A field of an inner object goes by its path, as in a query: `user.name`. Through a list, that gives all the values. */
+function flattened(source: object): Record<string, unknown> {
+  const found = new Map<string, unknown>();
+  const visit = (value: unknown, path: string, isListed: boolean): void => {
+    if (Array.isArray(value)) for (const item of value) visit(item, path, true);
+    if (!isRecord(value)) return;
+    for (const [key, member] of Object.entries(value)) {
+      const name = path + key;
+      if (isListed) {
+        const earlier = found.get(name) ?? [];
+        const values: unknown[] = Array.isArray(earlier) ? earlier : [earlier];
+        for (const item of [member].flat()) values.push(item);
+        found.set(name, values);
+      } else found.set(name, member);
+      visit(member, `${name}.`, isListed);
+    }
+  };
+  visit(source, "", false);
+  return Object.fromEntries(found);
 }
 
 class OpenSearch extends Database {
@@ -91,10 +143,9 @@ class OpenSearch extends Database {
 
   async *#rows(
     name: string,
-    index: string,
+    { index, optional, pageSize }: Search,
     query: unknown,
     fields: Fields,
-    optional: readonly string[] | undefined,
     context: Context,
   ): AsyncGenerator<string> {
     const client = this.#client(context);
@@ -105,10 +156,16 @@ class OpenSearch extends Database {
         canonicalLoosely(itemOf(type) && value !== null && !Array.isArray(value) ? [value] : value, type),
       optional,
     );
-    const body = { query, size: PAGE, sort: ["_doc"], _source: namesOf(fields) } as never;
+    const search = (size: number, more: object): Promise<Page> => {
+      const body = { query, size, sort: ["_doc"], _source: namesOf(fields) } as never;
+      // By default, a shard that is not assigned is passed over, and does not count as failed.
+      return pageOf(() => client.search({ index, body, allow_partial_search_results: false, ...more }));
+    };
     let page: Page | undefined;
     try {
-      page = (await client.search({ index, scroll: SCROLL_TIME, body })).body as unknown as Page;
+      const size = pageSize ?? pageSizeFor(await search(PAGES.sample, { track_total_hits: false }));
+      page = await search(size, { scroll: SCROLL_TIME });
+      let unread = Number(page.hits.total?.value ?? 0);
       for (;;) {
         if (page.timed_out || page._shards.failed > 0) throw new Error("some shards did not answer");
         if (page.hits.hits.length === 0) break;
@@ -117,9 +174,12 @@ class OpenSearch extends Database {
             records.line({ ...flattened(_source ?? {}), _id }, () => `document ${_id} of ${name}`),
           )
           .join("");
-        page = (await client.scroll({ body: { scroll_id: page._scroll_id, scroll: SCROLL_TIME } }))
-          .body as unknown as Page;
+        unread -= page.hits.hits.length;
+        const body: { scroll_id: string; scroll: string } = { scroll_id: page._scroll_id, scroll: SCROLL_TIME };
+        page = await pageOf(() => client.scroll({ body }));
       }
+      // A request that was turned away may have moved the scroll on all the same.
+      if (unread > 0) throw new Error(`the scroll skipped ${counted(unread, "document")}`);
       records.assertColumns(name, "If it may be missing, list it in the option optional.");
     } finally {
       // The server forgets it anyway, after a while.
@@ -136,18 +196,22 @@ class OpenSearch extends Database {
       readonly index: string;
       readonly query?: object;
       readonly optional?: readonly (keyof S & string)[];
+      /** How many documents are fetched at a time. By default, that follows from the size of the first few. */
+      readonly pageSize?: number;
     },
   ): Table<Flat<S>> {
-    const [index, { optional }] = [textOption(options?.index, "index", name), options];
+    const [index, { optional, pageSize }] = [textOption(options?.index, "index", name), options];
+    if (pageSize !== undefined && !(Number.isInteger(pageSize) && pageSize > 0))
+      throw refusal(`pageSize of ${name} must be a whole number, 1 or more`);
     return this.source({
       name,
       schema,
       options,
       site: callerOf(OpenSearch.prototype.read),
-      own: { index, optional, query: undefined },
+      own: { index, optional, query: undefined, pageSize: undefined },
       values: [options.query ?? { match_all: {} }],
       order: "any",
-      rows: (fields, [query], context) => this.#rows(name, index, query, fields, optional, context),
+      rows: (fields, [query], context) => this.#rows(name, { index, optional, pageSize }, query, fields, context),
     });
   }
 
@@ -177,7 +241,7 @@ class OpenSearch extends Database {
         }
       }
       await flush();
-      if (number > refused) await client.indices.refresh({ index });
+      if (number > refused) await refresh(client, index, context);
     } finally {
       await client.close();
     }

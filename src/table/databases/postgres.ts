@@ -1,3 +1,4 @@
+import { unescape as unescaped } from "node:querystring";
 import type pg from "pg";
 import type { Context } from "../../steps/function.ts";
 import type { Step } from "../../steps/step.ts";
@@ -35,16 +36,38 @@ function typeSql(type: DataType): string {
   return item ? `${typeSql(item)}[]` : (TYPES[type] ?? type);
 }
 
+/** As the driver chooses it: unless one is named, the database is the one that is called after the user. */
+function defaultDatabase(user: unknown): string {
+  return process.env.PGDATABASE || String(user || process.env.PGUSER || process.env.USER || "");
+}
+
+/** The place of a connection string, with what the driver takes from elsewhere because the string leaves it out. */
+function placeOfString(url: string): string {
+  const [base = "", query] = placeOfUrl(url).split(/\?(.*)/s);
+  const kept = new URLSearchParams(query);
+  // The other forms are those of a socket: `socket:/folder?db=name` and `/folder name`.
+  const [, origin, host, port, name] = /^((?!socket:)[\w+]+:\/\/([^/]*?)(:\d+)?)(?:\/(.*))?$/s.exec(base) ?? [];
+  const left = {
+    host: origin && !host && process.env.PGHOST,
+    port: !port && process.env.PGPORT,
+    options: process.env.PGOPTIONS,
+  };
+  for (const [key, value] of Object.entries(left)) if (value && !kept.has(key)) kept.set(key, value);
+  const user = new URLSearchParams(url.split("?")[1]).get("user") || /\/\/([^:/]*)(?::.*)?@/s.exec(url)?.[1];
+  const database = defaultDatabase(user && unescaped(user));
+  if (!origin && !kept.has("db") && !base.includes(" ")) kept.set("db", database);
+  return `${origin && !name ? `${origin}/${database}` : base}${kept.size > 0 ? `?${kept}` : ""}`;
+}
+
 function placeOf(connection: Connection): string {
   const given = typeof connection === "string" ? { connectionString: connection } : (connection ?? {});
-  if (typeof given.connectionString === "string") return placeOfUrl(given.connectionString);
+  if (typeof given.connectionString === "string") return placeOfString(given.connectionString);
   const {
     host = process.env.PGHOST ?? "localhost",
     port = process.env.PGPORT ?? 5432,
-    database = process.env.PGDATABASE ?? "",
     options = process.env.PGOPTIONS,
   } = given;
-  return `postgres://${host}:${port}/${database}${options ? `?options=${options}` : ""}`;
+  return `postgres://${host}:${port}/${given.database || defaultDatabase(given.user)}${options ? `?options=${options}` : ""}`;
 }
 
 /** Whether a query has an ORDER BY that is in no parentheses. */
