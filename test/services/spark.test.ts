@@ -80,9 +80,11 @@ test("a table that one engine stored is a hit on the other, which reads it", asy
   }
 });
 
-test("a query outlasts its stream, and a connection that is cut", async () => {
+test("a query outlasts its stream, and a connection that is cut for half a minute", async () => {
   const sockets = [];
+  let downUntil = 0;
   const relay = createServer((socket) => {
+    if (Date.now() < downUntil) return void socket.destroy();
     const upstream = connect(cluster.port, "127.0.0.1");
     for (const end of [socket, upstream]) sockets.push(end.on("error", () => {}));
     socket.pipe(upstream).pipe(socket);
@@ -95,6 +97,7 @@ test("a query outlasts its stream, and a connection that is cut", async () => {
     { spark: cluster.url.replace(cluster.port, relay.address().port) },
   );
   await until(() => /Starting task/.test(log()));
+  downUntil = Date.now() + 30_000;
   for (const socket of sockets.splice(0)) socket.destroy();
   expect([(await running).values.rows.length, sockets.length > 0]).toEqual([4, true]);
   expect(log()).toContain("Deadline reached");

@@ -100,7 +100,12 @@ async function startServer(
   try {
     const deadline = Date.now() + LONGEST_START;
     const address = parseAddress(`sc://127.0.0.1:${port}/;token=${token}`);
-    const session = await SparkSession.open(address, {}, () => !hasEnded && !signal.aborted && Date.now() < deadline);
+    const session = await SparkSession.open(
+      address,
+      {},
+      () => !hasEnded && !signal.aborted && Date.now() < deadline,
+      () => hasEnded,
+    );
     return { session, close: () => session.close().then(end) };
   } catch (cause) {
     const said = endOf(

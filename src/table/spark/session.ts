@@ -23,6 +23,8 @@ export const REQUIRED_SETTINGS: Readonly<Record<string, string>> = {
 };
 
 const FAREWELL_TIMEOUT = 5000;
+/** How long a running query's server may be out of reach. Spark's own clients wait as long. */
+const LONGEST_OUTAGE = 10 * 60_000;
 
 export interface Response {
   readonly responseId: string;
@@ -36,25 +38,33 @@ export class SparkSession {
   readonly #channel: Channel;
   readonly #user: string;
   readonly #settings: Readonly<Record<string, string>>;
+  readonly #hasEnded: () => boolean;
   readonly #running = new Set<string>();
   #id = randomUUID();
   /** The server's own id for the session. With it, a server that has restarted refuses a plan, and does not run it with its defaults. */
   #serverId: string | undefined;
 
-  private constructor(channel: Channel, user: string, settings: Readonly<Record<string, string>>) {
+  private constructor(
+    channel: Channel,
+    user: string,
+    settings: Readonly<Record<string, string>>,
+    hasEnded: () => boolean,
+  ) {
     this.#channel = channel;
+    this.#hasEnded = hasEnded;
     this.#user = user;
     this.#settings = { ...settings, ...REQUIRED_SETTINGS };
   }
 
-  /** `mayWait` says whether to try again after so many attempts to reach the server. */
+  /** `mayWait` says whether to try again after so many attempts to reach the server, and `hasEnded` that it is known to be gone. */
   static async open(
     address: Address,
     settings: Readonly<Record<string, string>>,
     mayWait: (attempts: number) => boolean,
+    hasEnded = (): boolean => false,
   ): Promise<SparkSession> {
     const channel = await Channel.open(address);
-    const session = new SparkSession(channel, address.user ?? "headrace", settings);
+    const session = new SparkSession(channel, address.user ?? "headrace", settings, hasEnded);
     for (let attempts = 1; ; attempts++) {
       try {
         const request = { ...session.#heading, sparkVersion: {} };
@@ -109,8 +119,9 @@ export class SparkSession {
       clientType: "headrace",
       clientObservedServerSideSessionId: this.#serverId,
     };
-    let [isSent, failures] = [false, 0];
+    let [isSent, failures, resends] = [false, 0, 0];
     let lastResponseId: string | undefined;
+    let lostAt = 0;
     this.#running.add(operation.operationId);
     try {
       for (;;) {
@@ -124,10 +135,16 @@ export class SparkSession {
             if (response.resultComplete) return;
             yield response;
           }
+          // A long query may be silent for a whole stream, which shows all the same that the server is there.
+          failures = 0;
         } catch (error) {
           signal.throwIfAborted();
           const neverArrived = lastResponseId === undefined && messageOf(error).includes("OPERATION_NOT_FOUND");
-          if (!(neverArrived || isLostCall(error)) || ++failures > ATTEMPTS) throw this.#channel.explain(error);
+          if (++failures === 1) lostAt = Date.now();
+          const mayPass = neverArrived
+            ? ++resends <= ATTEMPTS
+            : isLostCall(error) && !this.#hasEnded() && Date.now() - lostAt < LONGEST_OUTAGE;
+          if (!mayPass) throw this.#channel.explain(error);
           isSent = !neverArrived;
           await backOff(failures);
         }
