@@ -154,6 +154,27 @@ test("so do a missing bucket and an endpoint that is down", async () => {
   ]);
 });
 
+test("every body has the checksum that a bucket with Object Lock asks for", async () => {
+  const { proxy, colleague } = await team();
+  await colleague().run("--param", `size=${9 << 20}`);
+  const puts = proxy.requests.filter(({ method }) => method === "PUT");
+  const sumOf = (pattern) => puts.find(({ url }) => pattern.test(url)).headers["content-md5"];
+  const md5 = (text) => createHash("md5").update(text).digest("base64");
+  expect(puts.filter(({ headers }) => !headers["content-md5"])).toEqual([]);
+  expect([sumOf(/data\/last\./), sumOf(/data\/first\..*partNumber=2/)]).toEqual([
+    md5(`${(9 << 20) + 2}\n`),
+    md5("x".repeat(1 << 20)),
+  ]);
+});
+
+test("buckets are addressed by path at a profile's endpoint too", async () => {
+  const { bucket, proxy, colleague } = await team();
+  // At an IP address the SDK would choose paths by itself.
+  const home = new Project({ config: `[default]\nendpoint_url = ${proxy.url.replace("127.0.0.1", "localhost")}\n` });
+  await colleague({ AWS_ENDPOINT_URL: "", AWS_PROFILE: "", AWS_CONFIG_FILE: home.path("config") }).run();
+  expect(new Set(proxy.requests.map(({ url }) => url.split(/[/?]/)[1]))).toEqual(new Set([bucket]));
+});
+
 test("an endpoint that ignores conditional writes is reported", async () => {
   const { colleague } = await team(() => ({ without: "if-none-match" }));
   expect((await colleague().run()).warnings).toEqual([expect.stringContaining("ignores conditional writes")]);

@@ -1,3 +1,4 @@
+import { createHash, getFips } from "node:crypto";
 import type { Readable } from "node:stream";
 import { buffer } from "node:stream/consumers";
 import { UserError } from "../../text/errors.ts";
@@ -26,6 +27,11 @@ export function parseS3Url(url: string): { bucket: string; key: string } {
   if (bucket === undefined)
     throw new UserError(`${url} is not an S3 address`, { hint: "Write it as s3://bucket/path." });
   return { bucket, key };
+}
+
+/** A bucket with Object Lock refuses a body without a checksum, and this is the one that every provider knows. */
+function md5Of(bytes: Uint8Array): string | undefined {
+  return getFips() ? undefined : createHash("md5").update(bytes).digest("base64");
 }
 
 function isNoKey(error: unknown): boolean {
@@ -142,8 +148,16 @@ export class S3Bucket {
 
   async #putWhole(key: string, body: Body): Promise<void> {
     const bytes = await buffer(body());
+    const ContentMD5 = md5Of(bytes);
     await this.#client.send((s3) =>
-      s3.putObject({ Bucket: this.#name, Key: key, Body: bytes, ContentType: mediaTypeOf(key), IfNoneMatch: "*" }),
+      s3.putObject({
+        Bucket: this.#name,
+        Key: key,
+        Body: bytes,
+        ContentMD5,
+        ContentType: mediaTypeOf(key),
+        IfNoneMatch: "*",
+      }),
     );
   }
 
@@ -162,7 +176,8 @@ export class S3Bucket {
       for (let PartNumber = ++count; ; PartNumber = ++count) {
         const { value: Body } = await source.next();
         if (!Body) return;
-        const { ETag } = await this.#client.send((s3) => s3.uploadPart({ ...upload, PartNumber, Body }));
+        const ContentMD5 = md5Of(Body);
+        const { ETag } = await this.#client.send((s3) => s3.uploadPart({ ...upload, PartNumber, Body, ContentMD5 }));
         Parts[PartNumber - 1] = { PartNumber, ETag };
         spare.push(Body);
       }

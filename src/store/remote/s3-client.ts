@@ -25,21 +25,19 @@ export function mayPass(error: unknown): boolean {
 interface Connection {
   readonly s3: S3;
   readonly isAnonymous: boolean;
+  /** That of another provider. */
+  readonly endpoint: string | undefined;
 }
 
 async function connect(): Promise<Connection> {
-  if (!/^https?:\/\/./i.test(endpoint() ?? "http://aws")) {
-    throw new UserError("AWS_ENDPOINT_URL is not a URL", { hint: "Start it with https:// or http://." });
-  }
   // Its notices about the end of support for a Node version are for those who chose the SDK, which users did not.
   process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= "true";
   // The AWS SDK for Java's name for it, which scripts for the original PipeScript tool set.
   if (process.env.AWS_SECRET_KEY) process.env.AWS_SECRET_ACCESS_KEY ||= process.env.AWS_SECRET_KEY;
   const { S3 } = await import("@aws-sdk/client-s3");
   const config: S3ClientConfig = {
-    // Other providers seldom have a host name for each bucket, or take the checksums that the SDK adds by default.
+    // Other providers seldom take the checksums that the SDK adds by default.
     // Signing covers each body by SHA-256 as it is, and what is downloaded is checked against its digest.
-    forcePathStyle: endpoint() !== undefined,
     requestChecksumCalculation: "WHEN_REQUIRED",
     responseChecksumValidation: "WHEN_REQUIRED",
     followRegionRedirects: true,
@@ -53,6 +51,16 @@ async function connect(): Promise<Connection> {
     },
   };
   const usual = new S3(config).config;
+  // The SDK looks in the environment, then in the profile's services, and then in the profile.
+  const endpoint = (await usual.serviceConfiguredEndpoint?.()) || undefined;
+  if (endpoint !== undefined && !/^https?:\/\/./i.test(endpoint)) {
+    const isVariable = process.env.AWS_ENDPOINT_URL_S3 || process.env.AWS_ENDPOINT_URL;
+    throw new UserError(`${isVariable ? "AWS_ENDPOINT_URL" : "the AWS profile's endpoint_url"} is not a URL`, {
+      hint: "Start it with https:// or http://.",
+    });
+  }
+  // Other providers seldom have a host name for each bucket.
+  const forcePathStyle = endpoint !== undefined;
   const region = await usual.region().catch(() => "us-east-1");
   const isAnonymous = await usual.credentials().then(
     () => false,
@@ -67,13 +75,10 @@ async function connect(): Promise<Connection> {
     signer: { sign: async <R>(request: R) => request },
   };
   return {
-    s3: new S3({ ...config, region, ...(isAnonymous ? unsigned : { credentials: usual.credentials }) }),
+    s3: new S3({ ...config, region, forcePathStyle, ...(isAnonymous ? unsigned : { credentials: usual.credentials }) }),
     isAnonymous,
+    endpoint,
   };
-}
-
-function endpoint(): string | undefined {
-  return process.env.AWS_ENDPOINT_URL_S3 || process.env.AWS_ENDPOINT_URL || undefined;
 }
 
 const CREDENTIALS_HINT = "Check AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE, or log in again.";
@@ -95,7 +100,8 @@ export class S3Client {
   async explain(error: unknown, action: string, bucket: string): Promise<unknown> {
     if (error instanceof UserError) return error;
     const [name, status] = [nameOf(error), statusOf(error)];
-    const server = endpoint()?.replace(/\/\/[^/]*@/, "//") ?? "S3";
+    const connection = await this.#connection?.catch(() => undefined);
+    const server = connection?.endpoint?.replace(/\/\/[^/]*@/, "//") ?? "S3";
     const fault = (cause: string, hint?: string): UserError =>
       new UserError(`cannot ${action}: ${cause}`, { hint, cause: error });
     if (name === "NoSuchBucket") return fault(`${server} has no bucket "${bucket}"`, "Check its name, or create it.");
@@ -103,7 +109,7 @@ export class S3Client {
       return fault(`${server} refused the credentials (${name})`, CREDENTIALS_HINT);
     }
     if (status === 403 || status === 401) {
-      const denial = (await this.#connection)?.isAnonymous
+      const denial = connection?.isAnonymous
         ? fault("access is denied, and no AWS credentials were found", CREDENTIALS_HINT)
         : fault(
             "access is denied",
