@@ -1,5 +1,5 @@
 import { execFileSync } from "node:child_process";
-import { readdirSync } from "node:fs";
+import { chmodSync, readdirSync } from "node:fs";
 import { afterAll, afterEach, beforeAll, expect, test } from "vitest";
 import { fieldOf, IMPORTS, isAlive, Project, ran, until } from "../support/project.ts";
 import { startSlurm } from "../support/slurm.js";
@@ -160,6 +160,33 @@ test("--jobs caps the jobs in flight", async () => {
   expect(queued()).toHaveLength(2);
   project.write({ go: "" });
   expect(ran(await run.summary)).toEqual(["a", "b", "c", "d"]);
+});
+
+test("a cap that Slurm's limit has lowered is raised again", async () => {
+  const project = projectOf(`export const steps = ["a", "b"].map((name) => gated(name, { timeout: "5m" }));`);
+  project.write({
+    "bin/sbatch": `#!/bin/sh
+      mkdir ${project.path("refused")} 2> /dev/null || exec /usr/bin/sbatch "$@"
+      echo "sbatch: error: QOSMaxSubmitJobPerUserLimit" >&2; exit 1`,
+  });
+  chmodSync(project.path("bin/sbatch"), 0o755);
+  const run = start(project, [], { PATH: `${project.path("bin")}:${slurm.env.PATH}` });
+  await until(() => startsIn(project).length === 2);
+  project.write({ go: "" });
+  expect(await run.summary).toMatchObject({ ok: true, stderr: expect.stringContaining("fewer are kept in flight") });
+});
+
+test("of the ways to ask for memory, the last one counts", async () => {
+  const project = projectOf(`const run = sh\`scontrol show job $SLURM_JOB_ID | grep -o 'MinMemory[^ ]*'\`;
+    export const ofRun = command("ofRun", { run });
+    export const ofStep = command("ofStep", { run, memory: "700M" });
+    export const ofOption = command("ofOption", { run, memory: "700M", slurm: { options: ["--mem-per-cpu=300M"] } });`);
+  await succeed(project, ["--sbatch", "--mem-per-cpu=200M"]);
+  expect(["ofRun", "ofStep", "ofOption"].map((name) => project.read(`results/${name}/stdout`).trim())).toEqual([
+    "MinMemoryCPU=200M",
+    "MinMemoryNode=700M",
+    "MinMemoryCPU=300M",
+  ]);
 });
 
 test("Ctrl-C cancels running and waiting jobs in one call", async () => {

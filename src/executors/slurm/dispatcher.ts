@@ -8,6 +8,8 @@ const POLL = { least: 1000, hurried: 4000, most: 30_000 };
 const GATHER = { quiet: 400, most: 8000 };
 /** How long the controller may be down, once it has been heard from, and before that. */
 const PATIENCE = { heard: 30 * 60_000, unheard: 2 * 60_000 };
+/** The user's other jobs end too, so a number of jobs that was lowered is doubled after this long without a refusal. */
+const RECOVERY = 30_000;
 /** Reasons for which a job waits that time alone will not remove. */
 const STUCK = /^(Partition|BadConstraints|Invalid|JobHeld|ReqNodeNotAvail|launch failed)|Max\w+Per(Job|Node)/;
 
@@ -15,7 +17,9 @@ const STUCK = /^(Partition|BadConstraints|Invalid|JobHeld|ReqNodeNotAvail|launch
 export class Dispatcher {
   readonly #queues: readonly Queue[];
   readonly #warn: (message: string) => void;
+  readonly #wantedJobs: number;
   #mostJobs: number;
+  #adjusted = 0;
   #largestArray: number | undefined;
   #polled = 0;
   #interval = POLL.least;
@@ -27,6 +31,7 @@ export class Dispatcher {
 
   constructor(queues: readonly Queue[], mostJobs: number, warn: (message: string) => void) {
     this.#queues = queues;
+    this.#wantedJobs = mostJobs;
     this.#mostJobs = mostJobs;
     this.#warn = warn;
   }
@@ -109,10 +114,15 @@ export class Dispatcher {
     this.#warn(`${messageOf(error).split("\n")[0]}. The run goes on, and tries again`);
   }
 
+  get #liveJobs(): number {
+    return this.#queues.reduce((sum, { jobs }) => sum + jobs.live.length, 0);
+  }
+
   async #submit(): Promise<void> {
+    if (Date.now() - this.#adjusted > RECOVERY) this.#allow(2 * this.#mostJobs);
     for (const queue of this.#queues) {
       const { demand } = queue;
-      const room = this.#mostJobs - this.#queues.reduce((sum, { jobs }) => sum + jobs.live.length, 0);
+      const room = this.#mostJobs - this.#liveJobs;
       // While some jobs still wait, room is saved up for a larger array.
       if (room < demand && room < this.#mostJobs / 5 && queue.jobs.spare.length > 0) continue;
       for (let left = Math.min(demand, room); left > 0; ) {
@@ -123,7 +133,7 @@ export class Dispatcher {
           if (!(error instanceof SlurmError)) throw error;
           if (!error.isFull && !error.isPassing) queue.fail(queue.waiting, error);
           else if (!error.isFull) return this.#noteOutage(error);
-          else return this.#makeDo(this.#mostJobs - room + Math.floor(count / 2));
+          else return this.#makeDo(this.#liveJobs + Math.floor(count / 2));
           break;
         }
         left -= count;
@@ -132,9 +142,14 @@ export class Dispatcher {
     }
   }
 
+  #allow(mostJobs: number): void {
+    this.#mostJobs = Math.max(1, Math.min(mostJobs, this.#wantedJobs));
+    this.#adjusted = Date.now();
+  }
+
   #makeDo(mostJobs: number): void {
     if (mostJobs > 0) this.#interval = POLL.least;
-    this.#mostJobs = Math.max(1, mostJobs);
+    this.#allow(mostJobs);
     this.#warn("Slurm takes no more jobs of yours for now, so fewer are kept in flight. --jobs sets their number");
   }
 }

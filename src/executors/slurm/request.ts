@@ -6,6 +6,8 @@ import { parseDuration } from "../../text/units.ts";
 import type { Terms } from "../executor.ts";
 
 const MINUTE = 60_000;
+/** `sbatch` refuses two kinds of these together. */
+const MEMORY = /^--mem(-per-[cg]pu)?=/;
 
 /** How a run uses Slurm. A duration is text such as `"30s"`, or a number of milliseconds. */
 export interface SlurmOptions extends SlurmRequest {
@@ -61,10 +63,11 @@ export function requestOf(
     minutes && `--time=${minutes}`,
     ...named(own),
     ...(own.options ?? []),
-  ];
+  ].filter((option) => typeof option === "string");
+  const lastMemory = options.findLastIndex((option) => MEMORY.test(option));
   // A job takes on no step that might not fit into the time that it has left.
   const slack = minutes ? minutes * MINUTE - (timeout ?? 0) : MINUTE;
-  return { options: options.filter((option) => typeof option === "string"), share: share ?? slack };
+  return { options: options.filter((option, i) => i === lastMemory || !MEMORY.test(option)), share: share ?? slack };
 }
 
 export function assertSlurmIsHere(): void {
