@@ -1,3 +1,4 @@
+import { hash } from "node:crypto";
 import { appendFileSync, statSync, utimesSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { all, command, file, glob, param, sh, step } from "headrace";
@@ -282,4 +283,12 @@ describe("stat data", () => {
     utimesSync(project.path("big.bin"), statSync(project.root).mtime, new Date(0));
     expect(await openings()).toBe(1);
   });
+});
+
+test("large files that are hashed side by side each get their own digest", async () => {
+  const contents = [0, 1, 2, 3].map((byte) => Buffer.alloc(24 << 20, byte));
+  const project = new Project(Object.fromEntries(contents.map((bytes, i) => [`big/${i}`, bytes])));
+  const folder = command("folder", { run: sh`mkdir out; cp ${glob("big/*")} out`, output: "out/" });
+  const [{ outputs }] = (await project.run({ folder })).steps;
+  expect(outputs.map((url) => url.slice(-64))).toEqual(contents.map((bytes) => hash("sha256", bytes)));
 });

@@ -286,3 +286,46 @@ test("okCodes says which statuses are success", async () => {
   expect(await stdout({ run: sh`echo none; exit 1`, okCodes: [0, 1] })).toBe("none\n");
   await expect(stdout({ run: sh`exit 2`, okCodes: [0, 1] })).rejects.toThrow("it exited with status 2");
 });
+
+describe("commands that follow each other", () => {
+  test("share no variable, folder, limit, trap or process group", async () => {
+    const first = command("first", {
+      run: sh`export LEFT=1; umask 077; ulimit -n 64; trap '' PIPE; cd /; trap 'kill 0' EXIT; trap '' TERM`,
+      env: { GIVEN: "1" },
+    });
+    const look = sh`echo "\${LEFT-}\${GIVEN-}" $(umask) $(ulimit -n) $(trap -p) $(ls /dev/fd); ps -o pgid= $$ | grep -qw $$`;
+    const before = await stdout({ run: look });
+    const second = command("second", { run: sh`: ${first}; ${look}` });
+    expect(await (await new Project().run({ second }, { jobs: 1 })).values.second.text()).toBe(before);
+  });
+
+  test("one that ends what started it fails alone", async () => {
+    const project = new Project();
+    const rude = command("rude", { run: sh`[[ $(ps -o comm= $PPID) == bash ]] && kill -9 $PPID; exit 1` });
+    const steps = { rude, next: command("next", { run: sh`echo fine` }) };
+    expect(fieldOf("status", await project.fail(steps, { jobs: 1, keepGoing: true }))).toEqual({
+      rude: "failed",
+      next: "ran",
+    });
+  });
+});
+
+test("a script that only calls a program does what bash would", async () => {
+  const project = new Project({ "-a b.txt": "one two\n" });
+  const text = file("-a b.txt");
+  const scripts = [
+    sh`wc -w < ${text}`,
+    sh`basename -a ${[]} ${""} ${"*"} ${["$x", "a  b"]}`,
+    sh`cat < ${text} > /dev/stdout`,
+    sh`printenv SHLVL LC_ALL`,
+    sh`cat < ${"missing"}`,
+    sh`no-such-program x`,
+    sh`ls missing > a/b`,
+  ];
+  const outcomeOf = (run) =>
+    project.run({ it: command("it", { run }) }).then(
+      ({ values }) => values.it.text(),
+      ({ result }) => result.failures.map(({ message, log }) => [message, log.replace(/line \d+/, "")]),
+    );
+  for (const script of scripts) expect(await outcomeOf(script)).toEqual(await outcomeOf(sh`${script}; :`));
+});

@@ -1,12 +1,12 @@
 import { readFileSync } from "node:fs";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { ConfigFiles } from "../dist/config/files.js";
-import { parse } from "../dist/config/parse.js";
-import { render } from "../dist/config/render.js";
-import { Resolver } from "../dist/config/resolve.js";
-import { durationOf, sizeOf } from "../dist/config/units.js";
-import { SourceText } from "../dist/text/source-text.js";
+import { ConfigFiles } from "../src/config/files.ts";
+import { parse } from "../src/config/parse.ts";
+import { render } from "../src/config/render.ts";
+import { Resolver } from "../src/config/resolve.ts";
+import { durationOf, sizeOf } from "../src/config/units.ts";
+import { SourceText } from "../src/text/source-text.ts";
 import { Project } from "./support/project.ts";
 
 const CASES = JSON.parse(readFileSync(new URL("cases/hocon.json", import.meta.url), "utf8"));

@@ -93,3 +93,18 @@ test.each([
   expect(result.stderr).toMatch(message);
   expect([result.status, /^\s+at |node:/m.test(result.stderr)]).toEqual([status, false]);
 });
+
+test("a file has the same keys and places whether or not it needs the module hooks", async () => {
+  const source = `// import { x } from "./x.ts";\n${IMPORTS}import { basename } from "node:path";
+    const script = \`\nexport const a = 1;\n\`;
+    export const it = step("it", { run: async () => [basename("a/b"), await script] });
+    export default step("bad", { run: () => { throw new Error("no"); } });\n`;
+  const outcomes = [];
+  for (const end of ["", "await 0;", "await (0 || 1);", 'export * from "node:os";', "import.meta.url;"]) {
+    const { stdout } = await new Project({ "pipeline.ts": source + end }).cli(["run", "--json", "-k"]);
+    const { steps, failures } = JSON.parse(stdout);
+    outcomes.push([steps.map(({ name, key, status }) => [name, key, status]).sort(), failures[0].place]);
+  }
+  expect(outcomes[0][1]).toMatch(/^pipeline.ts:8:/);
+  expect(outcomes).toEqual(outcomes.map(() => outcomes[0]));
+});

@@ -2,7 +2,7 @@ import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { readProject } from "../dist/languages/pipelinedog/commands.js";
+import { readProject } from "../src/languages/pipelinedog/commands.ts";
 import { Project } from "./support/project.ts";
 
 const casesOf = (name) => JSON.parse(readFileSync(new URL(`cases/${name}.json`, import.meta.url), "utf8"));

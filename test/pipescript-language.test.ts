@@ -1,10 +1,10 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { loadScript } from "../dist/languages/pipescript/compile.js";
-import { parse } from "../dist/languages/pipescript/parse.js";
-import { print } from "../dist/languages/pipescript/print.js";
-import { expand } from "../dist/languages/pipescript/variables.js";
-import { SourceText } from "../dist/text/source-text.js";
+import { loadScript } from "../src/languages/pipescript/compile.ts";
+import { parse } from "../src/languages/pipescript/parse.ts";
+import { print } from "../src/languages/pipescript/print.ts";
+import { expand } from "../src/languages/pipescript/variables.ts";
+import { SourceText } from "../src/text/source-text.ts";
 import { Project } from "./support/project.ts";
 
 const LOCATED = /^.*\.pipe:\d+:\d+: .*\n\d+ \| .*\n +\| [ \t]*\^/s;

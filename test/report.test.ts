@@ -2,8 +2,8 @@ import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { command, param, sh, step } from "headrace";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { outlineOf } from "../dist/report/outline.js";
-import { timingOf } from "../dist/report/timing.js";
+import { outlineOf } from "../src/report/outline.ts";
+import { timingOf } from "../src/report/timing.ts";
 import { IMPORTS, Project, until } from "./support/project.ts";
 import { HOSTILE, shop } from "./support/shop.ts";
 

@@ -1,8 +1,8 @@
 #!/usr/bin/env node
 import { createRequire } from "node:module";
-import { setFlagsFromString } from "node:v8";
 import { Command, CommanderError, InvalidArgumentError, Option } from "commander";
 import { UserError } from "../text/errors.ts";
+import { ownFile } from "../text/site.ts";
 import { parseDuration } from "../text/units.ts";
 import type { DeployFlags } from "./deploy.ts";
 import type { DiffFlags } from "./diff.ts";
@@ -66,10 +66,7 @@ function examples(...lines: string[]): string {
   return `\nExamples:\n${lines.map((line) => `  ${line}`).join("\n")}`;
 }
 
-// V8 lets a heap grow to four times what is live before it collects. A large graph is nearly all live.
-setFlagsFromString("--heap-growing-percent=40");
-
-const { version } = createRequire(import.meta.url)("../../package.json") as { version: string };
+const { version } = createRequire(import.meta.url)(ownFile("../package.json")) as { version: string };
 let status: number = EXIT.done;
 
 // Each verb is loaded when it is called, so that none pays for the others.

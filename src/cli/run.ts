@@ -5,7 +5,8 @@ import type { Program } from "../languages/program.ts";
 import { noteReads } from "../load/reads.ts";
 import { type Controls, type Execution, execute } from "../run/execute.ts";
 import type { RunOptions } from "../run/options.ts";
-import { type Summary, summarise } from "../run/summary.ts";
+import { gistOf, summarise } from "../run/summary.ts";
+import { tuneForNode } from "../run/tuning.ts";
 import { type RunRecord, stepsOf, titleOfNode } from "../store/run-record.ts";
 import { shortPath } from "../text/site.ts";
 import { listed } from "../text/suggest.ts";
@@ -95,6 +96,7 @@ export async function runShown(
     view.hear(event);
     controls.listener?.(event);
     page?.hear(event);
+    if (event.type === "node") tuneForNode(event.node.id);
     if (event.type === "node" && event.node.kind === "function") functions.add(event.node.id);
     if (event.type === "started" && functions.has(event.id)) interrupts.guardAgainstBusyLoops();
   };
@@ -119,9 +121,12 @@ export async function runShown(
   const { record } = execution;
   const { crash } = interrupts;
   const isInterrupted = record.interrupted && !crash;
-  const summary = { ...summarise(execution), ...(!record.interrupted && (await judge?.(execution))) };
-  if (flags.json) answerJson(crash ? { ...summary, failures: [...summary.failures, crash] } : summary);
-  else if (dryRun) answer(describePlan(record));
+  const verdict = record.interrupted ? undefined : await judge?.(execution);
+  const summary = { ...gistOf(execution), ...verdict };
+  if (flags.json) {
+    const whole = { ...summarise(execution), ...verdict };
+    answerJson(crash ? { ...whole, failures: [...whole.failures, crash] } : whole);
+  } else if (dryRun) answer(describePlan(record));
   if (!dryRun) printClosing(execution, summary, options.out, isInterrupted);
   else if (summary.report) remark(`report: ${summary.report}`);
   await page?.finish(execution);
@@ -148,7 +153,7 @@ function describePlan(record: RunRecord): string {
 
 function printClosing(
   { record, laidOut }: Execution,
-  { ok, counts, portable, reproduce, report }: Summary,
+  { ok, counts, portable, reproduce, report }: ReturnType<typeof gistOf>,
   out: string,
   isInterrupted: boolean,
 ): void {

@@ -5,8 +5,7 @@ import { outsInSitu } from "../executors/in-situ/ground.ts";
 import { exceeds } from "../executors/slots.ts";
 import { Astray } from "../executors/workers/order.ts";
 import type { Digest } from "../keys/digest.ts";
-import type { TaskSpec } from "../steps/spec.ts";
-import { removeTree } from "../store/workspace.ts";
+import { Sweeper } from "../store/sweeper.ts";
 import { inPlainWords } from "../text/errors.ts";
 import { counted, formatSize } from "../text/units.ts";
 import type { Progress } from "./progress.ts";
@@ -47,6 +46,7 @@ export class Runner {
   readonly #progress: Progress;
   readonly #values: Values;
   readonly #works: Works;
+  readonly #sweeper = new Sweeper();
 
   constructor(session: Session, progress: Progress, values: Values) {
     this.#session = session;
@@ -165,7 +165,8 @@ export class Runner {
       throw new StepFailure({ ...error.failure, scratch: this.#keep(work, scratch, title) }, error.cause);
     } finally {
       work?.unstage?.();
-      if (!isKept) clear(scratch, spec);
+      for (const extension of isKept ? [] : SCRATCH_FILES["worker" in spec ? "worker" : spec.kind])
+        this.#sweeper.discard(scratch + extension);
     }
   }
 
@@ -185,8 +186,3 @@ const SCRATCH_FILES = {
   function: ["", ".value"],
   worker: ["", ".value", ".views", ".order", ".reply", ".stderr"],
 };
-
-function clear(scratch: string, spec: TaskSpec): void {
-  for (const extension of SCRATCH_FILES["worker" in spec ? "worker" : spec.kind])
-    if (existsSync(scratch + extension)) removeTree(scratch + extension);
-}

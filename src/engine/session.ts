@@ -2,6 +2,7 @@ import type { Executor } from "../executors/executor.ts";
 import type { Services } from "../executors/services.ts";
 import type { Tracker } from "../keys/code/tracker.ts";
 import type { Digest } from "../keys/digest.ts";
+import type { Note } from "../keys/stamps.ts";
 import type { StepSettings } from "../steps/settings.ts";
 import type { SourceSpec } from "../steps/spec.ts";
 import type { Marker } from "../store/marker.ts";
@@ -35,6 +36,8 @@ export interface Session {
   readonly steps: Readonly<Record<string, StepSettings>>;
   /** Gives a source as an archived run had it, in the place of what is there now. */
   readonly replay: ((spec: SourceSpec, session: Session) => Known) | undefined;
+  /** Hears of each local file and folder that the sources are read from. */
+  readonly note: Note | undefined;
   readonly dryRun: boolean;
   readonly keepGoing: boolean;
   readonly force: Selection;

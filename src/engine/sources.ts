@@ -71,9 +71,10 @@ export class Sources {
   }
 
   async #fileOrDir(kind: "file" | "dir", given: string): Promise<Known> {
-    const { root, views, workspace } = this.#session;
+    const { root, views, workspace, note } = this.#session;
     const path = resolve(root, given);
     const stats = statOrNothing(path);
+    note?.(path, stats);
     if (!stats) {
       const near = nearestFile(path);
       throw new UserError(`there is no ${kind === "dir" ? "folder" : "file"} ${shortPath(path)}`, {
@@ -102,15 +103,15 @@ export class Sources {
     }
     const isSkipped = (inner: string): boolean =>
       basename(inner) === WORKSPACE_FOLDER || (!this.#isOwn(path) && this.#isOwn(inner));
-    const contents = await contentsOfFolder(path, workspace.digests, isSkipped);
+    const contents = await contentsOfFolder(path, workspace.digests, isSkipped, note);
     // A name that comes from where the project happens to be would change with a move.
     const name = /^\.\.?$/.test(basename(relativePath)) ? "root" : basename(path);
     return knownHandle(new DirHandle(name, relativePath, contents, views.place));
   }
 
   async #glob(pattern: string, allowEmpty: boolean): Promise<Known> {
-    const { root, views, workspace } = this.#session;
-    const { base, paths } = await matchGlob(pattern, root);
+    const { root, views, workspace, note } = this.#session;
+    const { base, paths } = await matchGlob(pattern, root, note);
     const found = paths
       .filter((path) => this.#isOwn(base) || !this.#isOwn(path))
       .map((path) => [path, statListed(path)] as const);
@@ -119,6 +120,7 @@ export class Sources {
         hint: `It was looked for in ${base}${statOrNothing(base) ? "" : ", which does not exist"}. If no match is fine, pass { allowEmpty: true }.`,
       });
     }
+    if (note) for (const [path, stats] of found) note(path, stats);
     const all = await bytesOfFiles(found, workspace.digests);
     return knownFiles(
       all.map(

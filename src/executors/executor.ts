@@ -7,9 +7,18 @@ export interface Needs {
   readonly memory: number;
 }
 
+/** One program with its arguments, and the files that `<` and `>` give it. */
+export interface PlainCall {
+  readonly words: readonly string[];
+  readonly reads: string | undefined;
+  readonly writes: string | undefined;
+}
+
 /** A process to start. Its streams are files, so that it can run anywhere that sees the same disk. */
 export interface Launch {
   readonly argv: readonly string[];
+  /** Set if `argv` is a shell that would do only this. */
+  readonly plain?: PlainCall | undefined;
   readonly cwd: string;
   readonly env: Readonly<Record<string, string>>;
   readonly stdin: string | undefined;

@@ -1,9 +1,11 @@
 import type { Yield } from "./attempt.ts";
+import type { PlainCall } from "./executor.ts";
 
 /** What to start: bash text, or else an argv. */
 export interface Invocation {
   readonly script: string | undefined;
   readonly words: readonly string[];
+  readonly plain?: PlainCall | undefined;
   readonly cwd: string;
   readonly env: Readonly<Record<string, string>>;
   readonly stdin: string | undefined;

@@ -5,6 +5,7 @@ import { closeSync, openSync } from "node:fs";
 import { availableParallelism, totalmem } from "node:os";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Executor, Exit, Launch, Needs, Release, Terms, Turn } from "./executor.ts";
+import { type Ending, Launcher } from "./launcher.ts";
 import { endFamily, type Family, MARK, mayWriteTo, membersOf } from "./process-tree.ts";
 import { Slots } from "./slots.ts";
 import { Watchdog } from "./watchdog.ts";
@@ -20,7 +21,7 @@ export interface LocalOptions {
   readonly ownsProcess?: boolean | undefined;
 }
 
-/** Runs steps on this machine. Each process leads a session of its own. */
+/** Runs steps on this machine. Each process leads a group of its own, in a session that no other step is using. */
 export class LocalExecutor implements Executor {
   readonly capacity: Needs;
   readonly keepsTime = false;
@@ -29,6 +30,9 @@ export class LocalExecutor implements Executor {
   readonly #ownsProcess: boolean;
   #watchdog: Watchdog | undefined;
   #launches = 0;
+  readonly #idle: Launcher[] = [];
+  /** Elsewhere Node starts a process without a fork. */
+  #hasLaunchers = process.platform === "linux";
 
   constructor({ cpus = availableParallelism(), ownsProcess = false }: LocalOptions) {
     this.capacity = { cpus, memory: Math.min(totalmem(), process.constrainedMemory() || Number.POSITIVE_INFINITY) };
@@ -44,43 +48,86 @@ export class LocalExecutor implements Executor {
     return this.#slots.reserve(needs, turn);
   }
 
-  async run(launch: Launch, { signal }: Pick<Terms, "signal">): Promise<Exit> {
+  async run(given: Launch, { signal }: Pick<Terms, "signal">): Promise<Exit> {
     signal.throwIfAborted();
-    this.#watchdog ??= new Watchdog(this.#mark);
     const mark = `${this.#mark}${++this.#launches}.`;
-    const child = start(launch, mark);
+    const launch = { ...given, env: { ...given.env, [MARK]: mark } };
+    const launched = await this.#throughLauncher(launch, mark, signal);
+    if (launched) return launched;
+
+    const child = start(launch);
     const exited = once(child, "exit") as Promise<[number | null, string | null]>;
     const { pid } = child;
     if (pid === undefined) return exited as Promise<never>;
+    this.#guard.watch(pid);
+    const ended = exited.then(([code, killedBy]) => ({ code, signal: killedBy, hasLeftovers: hasMembers(pid) }));
+    return attend(ended, { mark, leaders: [pid] }, launch.cwd, signal).finally(() =>
+      this.#guard.forget(pid),
+    ) as Promise<Exit>;
+  }
 
-    const family = { mark, leaders: [pid] };
-    let ending: Promise<void> | undefined;
-    const end = (): void => {
-      ending = endFamily(family);
-    };
-    this.#watchdog.watch(pid);
-    signal.addEventListener("abort", end);
+  get #guard(): Watchdog {
+    this.#watchdog ??= new Watchdog(this.#mark);
+    return this.#watchdog;
+  }
+
+  async #throughLauncher(launch: Launch, mark: string, signal: AbortSignal): Promise<Exit | undefined> {
+    if (!this.#hasLaunchers) return undefined;
+    const launcher = this.#idle.pop() ?? this.#hire();
+    const { pid } = launcher;
+    if (pid === undefined) return undefined;
     try {
-      const [code, killedBy] = await exited;
-      const leftovers = !signal.aborted && hasMembers(pid) ? await outlast(family, launch.cwd, signal) : undefined;
-      signal.throwIfAborted();
-      return { code, signal: killedBy, leftovers };
+      return await attend(launcher.run(launch), { mark, leaders: [pid] }, launch.cwd, signal);
     } finally {
-      signal.removeEventListener("abort", end);
-      await ending;
-      this.#watchdog.forget(pid);
+      if (signal.aborted) void launcher.dismiss();
+      if (launcher.pid === undefined) this.#guard.forget(pid);
+      else this.#idle.push(launcher);
+      this.#hasLaunchers &&= !launcher.isUnfit;
     }
+  }
+
+  #hire(): Launcher {
+    const launcher = new Launcher(this.#mark);
+    if (launcher.pid === undefined) this.#hasLaunchers = false;
+    else this.#guard.watch(launcher.pid);
+    return launcher;
   }
 
   async close(): Promise<void> {
     if (!this.#watchdog) return;
-    await endFamily({ mark: this.#mark, leaders: [] });
+    // Their sessions may hold processes that have cleared their marks.
+    const leaders = this.#idle.flatMap(({ pid }) => pid ?? []);
+    await Promise.all(this.#idle.splice(0).map((launcher) => launcher.dismiss()));
+    await endFamily({ mark: this.#mark, leaders });
     this.#watchdog.dismiss();
     if (this.#ownsProcess) delete process.env[MARK];
   }
 }
 
-function start({ argv: [program = "", ...args], cwd, env, stdin, stdout, stderr }: Launch, mark: string): ChildProcess {
+/** Sees a process and its family to their end. It gives nothing if `ended` does. */
+async function attend(
+  ended: Promise<Ending | undefined>,
+  family: Family,
+  cwd: string,
+  signal: AbortSignal,
+): Promise<Exit | undefined> {
+  let ending: Promise<void> | undefined;
+  const end = (): void => {
+    ending = endFamily(family);
+  };
+  signal.addEventListener("abort", end);
+  try {
+    const exit = await ended;
+    const leftovers = exit?.hasLeftovers && !signal.aborted ? await outlast(family, cwd, signal) : undefined;
+    signal.throwIfAborted();
+    return exit && { code: exit.code, signal: exit.signal, leftovers };
+  } finally {
+    signal.removeEventListener("abort", end);
+    await ending;
+  }
+}
+
+function start({ argv: [program = "", ...args], cwd, env, stdin, stdout, stderr }: Launch): ChildProcess {
   const opened: number[] = [];
   try {
     for (const [path, flags] of [
@@ -90,7 +137,7 @@ function start({ argv: [program = "", ...args], cwd, env, stdin, stdout, stderr 
     ] as const) {
       opened.push(openSync(path, flags));
     }
-    return spawn(program, args, { cwd, env: { ...env, [MARK]: mark }, detached: true, stdio: opened });
+    return spawn(program, args, { cwd, env, detached: true, stdio: opened });
   } finally {
     for (const fd of opened) closeSync(fd);
   }

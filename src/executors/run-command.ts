@@ -33,9 +33,10 @@ export class CommandRun implements Work {
     this.#ground = spec.habitat?.footprint
       ? new SituGround(spec, values[0] as Survey, attempt)
       : new ScratchGround(spec, values, attempt);
-    const { cwd, env, stdin } = this.#ground.invocation;
+    const { script, plain, cwd, env, stdin } = this.#ground.invocation;
     this.#launch = {
       argv: this.#argv(),
+      plain: STREAM_PATHS.test(script ?? "") ? undefined : plain,
       cwd,
       env,
       stdin,
@@ -153,4 +154,5 @@ const EXIT_HINTS: Readonly<Record<number, string>> = {
   127: "A program was not found. Install it, or add its folder to PATH.",
   137: "A process was killed, which is often the system running out of memory.",
   141: "A pipe was closed early, as by head. If that is meant, write (producer || true) | head.",
+  143: "A process was ended by SIGTERM.",
 };

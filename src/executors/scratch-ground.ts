@@ -11,6 +11,7 @@ import { type Attempt, assertWritten } from "./attempt.ts";
 import { bashScript, CommandLine, showCommand } from "./command-line.ts";
 import { commandEnvironment, inheritedEnvironment } from "./environment.ts";
 import type { Ground, Invocation } from "./ground.ts";
+import { plainCallOf } from "./plain-call.ts";
 
 /** A fresh folder, with the command's inputs staged in it. */
 export class ScratchGround implements Ground {
@@ -34,7 +35,8 @@ export class ScratchGround implements Ground {
     const stdin = spec.stdin === undefined ? undefined : `${scratch}/${line.stdin(spec.stdin)}`;
     const own = Object.fromEntries(spec.env.map(([name, words]) => [name, line.texts(words).join(" ")]));
     const env = habitat ? inheritedEnvironment(cpus) : { ...commandEnvironment(spec.settings.passEnv, cpus), ...own };
-    this.invocation = { script, words: this.#gaps.flat(), cwd: habitat?.cwd ?? scratch, env, stdin };
+    const plain = spec.script && plainCallOf(spec.script, this.#gaps);
+    this.invocation = { script, plain, words: this.#gaps.flat(), cwd: habitat?.cwd ?? scratch, env, stdin };
   }
 
   show(): string {

@@ -1,6 +1,6 @@
 import { spawn } from "node:child_process";
 import type { Socket } from "node:net";
-import { fileURLToPath } from "node:url";
+import { ownFile } from "../text/site.ts";
 
 /** Tracks which leaders are alive. If its input ends with no `done`, Headrace is dead, and it becomes the reaper. */
 const SCRIPT = `
@@ -19,7 +19,7 @@ export class Watchdog {
   readonly #input: Socket;
 
   constructor(mark: string) {
-    const reaper = fileURLToPath(new URL("./reaper.js", import.meta.url));
+    const reaper = ownFile("executors/reaper.js");
     const child = spawn("bash", ["--norc", "-c", SCRIPT, "headrace-watchdog", process.execPath, reaper, mark], {
       cwd: "/",
       detached: true,

@@ -5,6 +5,7 @@ import { shortPath } from "../text/site.ts";
 import type { Digest } from "./digest.ts";
 import { hashFile } from "./hash-file.ts";
 import { readIndex, writeIndex } from "./index-file.ts";
+import { hasSettled } from "./stamps.ts";
 
 /** A file's stat data and the digest that it had with it. `spoiler` names a step that wrote into the file. */
 type Entry = [size: number, mtime: number, ctime: number, inode: number, digest: Digest, spoiler?: string];
@@ -25,27 +26,28 @@ function entryOf(stats: Stats, digest: Digest): Entry {
   return [stats.size, stats.mtimeMs, stats.ctimeMs, stats.ino, digest];
 }
 
-/** Whether a write from `now` on would move the file's times. They tick in jiffies, or on some disks in seconds. */
-function hasSettled(stats: Stats, now: number): boolean {
-  return now - stats.ctimeMs > (stats.ctimeMs % 1000 === 0 ? 2100 : 20);
-}
-
 /** The digests of local files. Stat data is a shortcut past hashing, and nothing more. */
 export class FileDigests {
   readonly #root: string;
   readonly #indexPath: string;
-  readonly #entries: Map<string, Entry>;
+  #loaded: Map<string, Entry> | undefined;
   readonly #hashing = new Map<string, Promise<Digest>>();
-  #pruned: number;
+  #pruned = 0;
   #changed = false;
 
   /** Paths below `root` are indexed relative to it, so that a moved project is not hashed again. */
   constructor(root: string, indexPath: string) {
     this.#root = root + sep;
     this.#indexPath = indexPath;
-    const { entries, pruned } = readIndex<Saved>(indexPath) ?? { entries: [], pruned: 0 };
-    this.#entries = new Map(entries);
-    this.#pruned = pruned;
+  }
+
+  get #entries(): Map<string, Entry> {
+    if (!this.#loaded) {
+      const saved = readIndex<Saved>(this.#indexPath);
+      this.#loaded = new Map(saved?.entries);
+      this.#pruned = saved?.pruned ?? 0;
+    }
+    return this.#loaded;
   }
 
   #nameOf(path: string): string {

@@ -1,5 +1,5 @@
 import { extname } from "node:path";
-import type { Exported } from "../load/pipeline.ts";
+import { type Exported, loadPipeline } from "../load/pipeline.ts";
 import type { Job } from "../steps/job.ts";
 import type { Spec } from "../steps/spec.ts";
 import { UserError } from "../text/errors.ts";
@@ -67,5 +67,5 @@ export async function loadProgram(
     throw new UserError(`${shortPath(file)} takes no --list`, { hint: "List files are for PipelineDog projects." });
   }
   if (language === "pipescript") return (await import("./pipescript/compile.ts")).loadScript(file, given.params);
-  return (await import("../load/pipeline.ts")).loadPipeline(file);
+  return loadPipeline(file);
 }

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { dirname } from "node:path";
-import { fileURLToPath } from "node:url";
 import { decodeSaved } from "../text/decode.ts";
+import { ownFile } from "../text/site.ts";
 import { isTypeScript, transpile } from "../text/typescript.ts";
 
 export interface Compiled {
@@ -19,7 +19,7 @@ export function ownModule(specifier: string): string | undefined {
   const subpath = /^headrace(|\/table|\/testing|\/client)$/.exec(specifier)?.[1];
   return subpath === undefined
     ? undefined
-    : fileURLToPath(new URL(`..${subpath === "/client" ? "/server/client" : subpath}/index.js`, import.meta.url));
+    : ownFile(`${subpath === "/client" ? "/server/client" : subpath}/index.js`.slice(1));
 }
 
 /** A user's file as JavaScript. Its syntax says whether it is a module, whatever its project's `type` is. */

@@ -1,24 +1,55 @@
 import Module, { createRequire, register } from "node:module";
+import { pathToFileURL } from "node:url";
 import { MessageChannel, receiveMessageOnPort } from "node:worker_threads";
 import { announced } from "../keys/code/inspector.ts";
+import { ownFile } from "../text/site.ts";
+import { isTypeScript } from "../text/typescript.ts";
 import { ANNOUNCEMENTS, compile, ownModule } from "./compile.ts";
+import { asLoneModule } from "./lone-module.ts";
 
 /** The parts of Node's CommonJS loader that have no public hook before Node 22.15. */
 interface CommonJs {
   _resolveFilename(request: string, ...rest: unknown[]): string;
-  _compile(source: string, file: string): void;
+  _compile(source: string, file: string, format?: "module"): void;
 }
+
+/** These releases print a warning when a module is loaded without `import`. */
+const WARNS_OF_REQUIRE = /^(22\.12|23\.[0-4])\./;
 
 let channel: MessageChannel | undefined;
 const loaded = new Set<string>();
+
+function prepare(): void {
+  Object.defineProperty(globalThis, Symbol.for(ANNOUNCEMENTS), { value: announced });
+  process.setSourceMapsEnabled(true);
+}
+
+/**
+ * Imports one of the user's files. To start the thread that hooks run on takes longer than all the rest of a short
+ * run, so a file that would have no use for them is handed straight to Node.
+ */
+export async function importFile(file: string): Promise<unknown> {
+  if (!channel && isTypeScript(file) && !file.endsWith(".cts") && !WARNS_OF_REQUIRE.test(process.versions.node)) {
+    loaded.add(file);
+    const { source, isModule } = compile(file);
+    const lone = isModule ? asLoneModule(source) : undefined;
+    if (lone !== undefined) {
+      prepare();
+      const module = new Module(file);
+      (module as unknown as CommonJs)._compile(lone, file, "module");
+      return module.exports;
+    }
+  }
+  installLoader();
+  return import(pathToFileURL(file).href);
+}
 
 /** Teaches this process to import TypeScript. Modules stay apart and keep their names, as code identity needs. */
 export function installLoader(): void {
   if (channel) return;
   channel = new MessageChannel();
-  Object.defineProperty(globalThis, Symbol.for(ANNOUNCEMENTS), { value: announced });
-  process.setSourceMapsEnabled(true);
-  register("./hooks.js", import.meta.url, { data: channel.port2, transferList: [channel.port2] });
+  prepare();
+  register(pathToFileURL(ownFile("load/hooks.js")), { data: channel.port2, transferList: [channel.port2] });
 
   const commonJs = Module as unknown as CommonJs;
   const resolveFilename = commonJs._resolveFilename;

@@ -1,6 +1,6 @@
 import { existsSync, readFileSync, realpathSync, statSync } from "node:fs";
 import { dirname, extname, join } from "node:path";
-import { fileURLToPath, pathToFileURL } from "node:url";
+import { fileURLToPath } from "node:url";
 import { all, isRecord } from "../steps/all.ts";
 import { Job } from "../steps/job.ts";
 import { Step } from "../steps/step.ts";
@@ -11,7 +11,7 @@ import { PACKED_FILE } from "../text/packed.ts";
 import { excerpt, formatPosition, type Position, shortPath, userFrames } from "../text/site.ts";
 import { nearestFile, suggest } from "../text/suggest.ts";
 import { transpile } from "../text/typescript.ts";
-import { installLoader, loadedFiles } from "./loader.ts";
+import { importFile, loadedFiles } from "./loader.ts";
 
 export const DEFAULT_FILE = "pipeline.ts";
 const EXTENSIONS = [".ts", ".mts", ".cts", ".js", ".mjs", ".cjs", ".pipe", ".yml", ".yaml"];
@@ -57,10 +57,9 @@ export function findPipeline(place = PACKED_FILE ?? "."): string {
 }
 
 export async function loadPipeline(file: string): Promise<{ exported: Exported; jobs: Record<string, Job> }> {
-  installLoader();
   let namespace: Record<string, unknown>;
   try {
-    namespace = (await import(pathToFileURL(file).href)) as Record<string, unknown>;
+    namespace = (await importFile(file)) as Record<string, unknown>;
   } catch (error) {
     throw explainLoad(error, file);
   }

@@ -1,9 +1,10 @@
-import { promisify } from "node:util";
-import { gzip } from "node:zlib";
+import { mapFinding } from "../store/objects.ts";
+import { openTextOf, Piece, piecesOf } from "../store/run-text.ts";
 import { SCRIPT, SCRIPT_HASH, STYLE } from "./assets.js";
 import { Html, html } from "./html.ts";
 import type { Previews } from "./previews.ts";
 import { failuresOf, headerOf, type Run } from "./sections.ts";
+import type { Counts } from "./states.ts";
 
 /** What the script of a page starts from. */
 export interface PageData {
@@ -11,21 +12,33 @@ export interface PageData {
   readonly previews: Previews;
 }
 
-/** Up to this many characters the facts stay readable in the file. */
+/** Up to this many bytes the facts stay readable in the file. */
 const LONGEST_PLAIN = 400_000;
 const POLICY = `default-src 'none'; script-src 'sha256-${SCRIPT_HASH}'; style-src 'unsafe-inline'; img-src data:; connect-src 'self'; base-uri 'none'; form-action 'none'`;
 
-async function dataOf(json: string): Promise<Html> {
-  if (json.length <= LONGEST_PLAIN)
+/** What ends a deflate stream. */
+const LAST_BLOCK = Buffer.from([3, 0]);
+
+async function dataOf(pieces: readonly Piece[]): Promise<Html> {
+  if (pieces.reduce((sum, { bytes }) => sum + bytes.length, 0) <= LONGEST_PLAIN) {
+    const json = pieces.map(({ bytes }) => bytes.toString()).join("");
     return html`<script id="data" type="application/json">${new Html(json.replaceAll("<", "\\u003c"))}</script>`;
-  // It is mostly digests, which no higher level makes smaller.
-  const packed = await promisify(gzip)(json, { level: 1, chunkSize: 1 << 20 });
-  return html`<script id="data" type="application/gzip">${new Html(packed.toString("base64"))}</script>`;
+  }
+  const packed = Buffer.concat([...(await mapFinding(pieces, (piece) => piece.deflated(), 8)), LAST_BLOCK]);
+  return html`<script id="data" type="application/deflate">${new Html(packed.toString("base64"))}</script>`;
 }
 
-/** A run as one file that needs no network. `json` is the run as JSON. The graph is laid out when the page is opened. */
-export async function pageOf(run: Run, json: string, previews: Previews): Promise<string> {
-  const data = dataOf(`{"run":${json},"previews":${JSON.stringify(previews)}}`);
+/**
+ * A run as one file that needs no network. The graph is laid out when the page is opened. Given `text` and `counts`,
+ * it reads the run's nodes only for their failures.
+ */
+export async function pageOf(
+  run: Run,
+  previews: Previews,
+  text: readonly Piece[] = openTextOf(run, piecesOf(run.nodes)),
+  counts?: Counts,
+): Promise<string> {
+  const data = dataOf([new Piece('{"run":'), ...text, new Piece(`},"previews":${JSON.stringify(previews)}}`)]);
   return html`<!doctype html>
 <html lang="en">
 <head>
@@ -37,7 +50,7 @@ export async function pageOf(run: Run, json: string, previews: Previews): Promis
 <style>${new Html(STYLE)}</style>
 </head>
 <body>
-<header id="header">${headerOf(run)}</header>
+<header id="header">${headerOf(run, counts)}</header>
 <main>
 <section id="failures" aria-label="Failures">${failuresOf(run)}</section>
 <div class="explorer">

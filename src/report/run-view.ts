@@ -82,8 +82,7 @@ export class RunView {
     const isFile = file !== undefined && statSync(file, { throwIfNoEntry: false })?.isFile();
     let body = isFile ? createReadStream(file) : IN_STORE.test(path) ? await this.#store.backend.read(path) : undefined;
     if (path === `runs/${id}.json`) body = [Buffer.from(JSON.stringify(data.run))];
-    if (path === `runs/${id}.html`)
-      body ??= [Buffer.from(await pageOf(data.run, JSON.stringify(data.run), data.previews))];
+    if (path === `runs/${id}.html`) body ??= [Buffer.from(await pageOf(data.run, data.previews))];
     if (!body) return false;
     const name = (source ?? path).replace(/.*\//, "");
     response.setHeader("content-disposition", `inline; filename="${name.replace(/[^\w.-]/g, "_")}"`);

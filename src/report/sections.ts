@@ -9,7 +9,7 @@ import {
 } from "../store/run-record.ts";
 import { formatDuration, formatTime } from "../text/units.ts";
 import { greppable, type Html, html } from "./html.ts";
-import { countsOf, STATES, type State, withCommas } from "./states.ts";
+import { type Counts, countsOf, STATES, type State, withCommas } from "./states.ts";
 
 /* The parts of a page that stand in its file as plain markup, and need no script. */
 
@@ -34,10 +34,10 @@ function verdictOf({ duration, ok, interrupted, dryRun }: Run): Html {
   return dryRun ? badge("unsure", "dry run") : badge("computed", "finished");
 }
 
-export function headerOf(run: Run): Html {
+export function headerOf(run: Run, counts: Counts = countsOf(stepsOf(run))): Html {
   const { pipeline, user, host, started, duration, git, scripts } = run;
   const reproducer = reproducerOf(run);
-  const counts = countsOf(stepsOf(run)).map(
+  const items = counts.map(
     ([state, count]) => html`<li class="${state}"><strong>${withCommas(count)}</strong> ${STATES[state].word}</li>`,
   );
   return html`<div><h1>${pipeline.name} ${verdictOf(run)}</h1>
@@ -45,7 +45,7 @@ export function headerOf(run: Run): Html {
     git &&
     html`<span title="${git.commit}">commit <code>${git.commit.slice(0, 10)}</code>${git.changes && " with changes"}</span>`
   }${scripts && html`<a href="${storeLink(scripts.original)}">original script</a>`}${scripts?.portable && html`<a href="${storeLink(scripts.portable)}">portable script</a>`}</p>${reproducer && html`<p class="meta">To repeat it: <code>${reproducer}</code></p>`}</div>
-<ul class="counts">${counts}</ul>`;
+<ul class="counts">${items}</ul>`;
 }
 
 export function failureOf({ failure }: RunNode): Html {

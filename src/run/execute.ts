@@ -4,6 +4,7 @@ import { type Delivery, type Evaluation, evaluate } from "../engine/engine.ts";
 import type { Listener } from "../engine/events.ts";
 import type { Session } from "../engine/session.ts";
 import { digestBytes } from "../keys/digest.ts";
+import { Stamper } from "../keys/stamps.ts";
 import type { Script } from "../languages/program.ts";
 import type { Previews } from "../report/previews.ts";
 import { Recorder } from "../report/recorder.ts";
@@ -16,10 +17,12 @@ import type { Host, HostControls } from "./host.ts";
 import { layOut } from "./layout.ts";
 import { checkNames, checkOnly, checkParamValues, warnOfNearMisses } from "./names.ts";
 import { checkOptions, type RunOptions } from "./options.ts";
-import { publish, recordOf } from "./record.ts";
+import { mayHavePrecedent, Precedent } from "./precedent.ts";
+import { publicationOf, publish, recordOf } from "./record.ts";
 import { ResultsFolder } from "./results-folder.ts";
 import { archiveScript } from "./scripts.ts";
 import { openSession } from "./session.ts";
+import type { StepCounts } from "./summary.ts";
 
 export type Targets = Readonly<Record<string, Step<unknown>>>;
 
@@ -51,8 +54,10 @@ export interface Execution {
   readonly record: RunRecord;
   readonly store: Store;
   /** The URL of the run's page. */
-  readonly report?: string;
-  readonly previews?: Previews;
+  readonly report?: string | undefined;
+  readonly previews?: Previews | undefined;
+  /** Set if they are known without a look at the record's nodes. */
+  readonly counts?: StepCounts;
   readonly values: Record<string, unknown>;
   /** The targets that were laid out, each with its paths in the results folder. */
   readonly laidOut: ReadonlyMap<string, readonly string[]>;
@@ -64,8 +69,18 @@ export interface Execution {
 export async function execute(targets: Targets, options: RunOptions, controls: Controls): Promise<Execution> {
   checkOptions(options);
   const recorder = new Recorder();
-  const { session, heading, host } = await openSession(Object.keys(targets), options, controls, recorder);
+  const stamper = mayHavePrecedent(options, controls) ? new Stamper() : undefined;
+  const { session, heading, host } = await openSession(
+    Object.keys(targets),
+    options,
+    controls,
+    recorder,
+    stamper?.note,
+  );
   const { workspace, brake, warn } = session;
+  const precedent = stamper && new Precedent(targets, options, controls, session, stamper, heading.pipeline.id);
+  const foregone = await precedent?.follow(heading, host.git);
+  if (foregone) return host.close(foregone.record.scope === "all").then(() => foregone);
   controls.onStart?.(heading, session.store);
   const out = options.out === undefined || session.dryRun ? undefined : resolve(options.out);
   const folder =
@@ -145,9 +160,10 @@ export async function execute(targets: Targets, options: RunOptions, controls: C
     recorder,
     texts,
   );
-  const published = controls.unrecorded
+  const publication = controls.unrecorded
     ? undefined
-    : await publish(record, session, controls.host ? undefined : evaluation.nodes);
+    : await publicationOf(record, session, controls.host ? undefined : evaluation.nodes);
+  const report = publication && (await publish(record, publication, session));
   // The marker outlasts the writing of the run's record, so that gc always sees one or the other.
   await Promise.all([session.marker.lower(), session.store.records.close()]);
   if (record.ok && !controls.host) {
@@ -159,12 +175,16 @@ export async function execute(targets: Targets, options: RunOptions, controls: C
     );
   }
   const ordered = Object.keys(targets).flatMap((name) => (values.has(name) ? [[name, values.get(name)]] : []));
-  return {
+  const execution = {
     record,
     store: session.store,
-    ...published,
+    report,
+    previews: publication?.previews,
     values: Object.fromEntries(ordered),
     laidOut,
     cause: evaluation.failure?.cause,
   };
+  // Without a precedent the next run is slower, and just as right.
+  if (publication && folder) await precedent?.set(execution, publication, folder).catch(() => {});
+  return execution;
 }

@@ -5,8 +5,10 @@ import { withoutSecrets } from "../executors/environment.ts";
 import { pageOf } from "../report/page.ts";
 import { type Previews, previewsOf } from "../report/previews.ts";
 import type { Recorder } from "../report/recorder.ts";
+import type { Counts } from "../report/states.ts";
 import { isTask } from "../steps/spec.ts";
 import type { RunHeading, RunRecord } from "../store/run-record.ts";
+import { openTextOf, type Piece, piecesOf } from "../store/run-text.ts";
 import { pagePath } from "../store/runs.ts";
 import { messageOf } from "../text/errors.ts";
 
@@ -51,23 +53,40 @@ function privyOf(nodes: readonly Node[]): Set<number> {
   return new Set([...given, ...reached].map(({ id }) => id));
 }
 
-/** Puts a run's record into the store, and with `nodes` its page. A run whose results stand does not fail for want of them. */
-export async function publish(
+/** A run as its record and its page hold it. */
+export interface Publication {
+  /** The run's nodes. */
+  readonly pieces: readonly Piece[];
+  /** Without them there is no page. */
+  readonly previews: Previews | undefined;
+  readonly counts?: Counts;
+}
+
+export async function publicationOf(
   record: RunRecord,
   session: Session,
   nodes: readonly Node[] | undefined,
-): Promise<{ report: string; previews: Previews } | undefined> {
-  const { store, warn } = session;
-  try {
-    const json = JSON.stringify(record);
-    if (!nodes) return void (await store.runs.write(record.id, json));
-    const privy = privyOf(nodes);
-    const previews = await previewsOf(
+): Promise<Publication> {
+  const privy = nodes && privyOf(nodes);
+  const previews =
+    privy &&
+    (await previewsOf(
       record.nodes.filter(({ id }) => !privy.has(id)),
       session,
-    );
-    await store.runs.write(record.id, json, pageOf(record, json, previews));
-    return { report: store.urlOf(pagePath(record.id)), previews };
+    ));
+  return { pieces: piecesOf(record.nodes), previews };
+}
+
+/** Puts a run's record and page into the store, and gives the page's URL. A run whose results stand does not fail for want of them. */
+export async function publish(
+  record: RunRecord,
+  { pieces, previews, counts }: Publication,
+  { store, warn }: Session,
+): Promise<string | undefined> {
+  try {
+    const text = openTextOf(record, pieces);
+    await store.runs.write(record.id, text, previews && pageOf(record, previews, text, counts));
+    return previews && store.urlOf(pagePath(record.id));
   } catch (error) {
     warn(`the run was not recorded: ${messageOf(error)}`);
     return undefined;

@@ -1,8 +1,9 @@
 import * as fs from "node:fs";
 import { dirname, join, relative, resolve } from "node:path";
-import { digestBytes } from "../keys/digest.ts";
+import { type Digest, digestBytes } from "../keys/digest.ts";
 import type { FileDigests } from "../keys/file-digests.ts";
 import { SMALL_FILE } from "../keys/hash-file.ts";
+import type { Note } from "../keys/stamps.ts";
 import { type Bytes, isExecutable } from "../store/bytes.ts";
 import { backdate } from "../store/objects.ts";
 import { isInnerPath } from "../store/record.ts";
@@ -103,6 +104,20 @@ export class ResultsFolder {
       await this.update(target, new Map());
       this.#manifest.delete(target);
     }
+  }
+
+  /** Whether the saved folder has some targets just as they were laid out. `note` hears of all that this rests on. */
+  async holds(targets: readonly string[], note: Note): Promise<boolean> {
+    note(join(this.#root, MANIFEST));
+    for (const target of targets) {
+      for (const [path, digest] of this.#manifest.get(target)?.files ?? []) {
+        const file = join(this.#root, path);
+        note(file);
+        if (!(digest === EMPTY_FOLDER ? fs.existsSync(file) : await this.#digests.holds(file, digest as Digest)))
+          return false;
+      }
+    }
+    return true;
   }
 
   async #remove(path: string, digest: string): Promise<void> {

@@ -7,6 +7,7 @@ import { Selection } from "../engine/selection.ts";
 import type { Session } from "../engine/session.ts";
 import { withoutSecrets } from "../executors/environment.ts";
 import { digestOf } from "../keys/digest.ts";
+import type { Note } from "../keys/stamps.ts";
 import type { Recorder } from "../report/recorder.ts";
 import { Marker } from "../store/marker.ts";
 import { RemoteFiles } from "../store/remote/remote-files.ts";
@@ -25,6 +26,7 @@ export async function openSession(
   options: RunOptions,
   controls: Controls,
   recorder: Recorder,
+  note: Note | undefined,
 ): Promise<{ session: Session; heading: RunHeading; host: Host }> {
   const secrets = new Set<string>();
   const emit: Listener = (given) => {
@@ -57,6 +59,7 @@ export async function openSession(
     params: options.params ?? {},
     steps: options.steps ?? {},
     replay: controls.replay,
+    note,
     dryRun,
     keepGoing: (options.keepGoing ?? false) || dryRun,
     force: new Selection(options.force),

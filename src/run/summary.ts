@@ -1,4 +1,12 @@
-import { type Failure, isStep, reproducerOf, type Status, stepsOf, titleOfNode } from "../store/run-record.ts";
+import {
+  type Failure,
+  isStep,
+  type RunNode,
+  reproducerOf,
+  type Status,
+  stepsOf,
+  titleOfNode,
+} from "../store/run-record.ts";
 import type { Execution } from "./execute.ts";
 
 /** What became of one function or command step. */
@@ -19,6 +27,8 @@ export interface FailureSummary extends Failure {
   readonly step: string;
 }
 
+export type StepCounts = Readonly<Record<"ran" | "cached" | "failed" | "skipped", number>>;
+
 /** What a run did, or what it would do. `headrace run --json` prints this. */
 export interface Summary {
   readonly ok: boolean;
@@ -30,19 +40,45 @@ export interface Summary {
   readonly portable?: string;
   /** For an archived run, the command that repeats it anywhere. */
   readonly reproduce?: string | undefined;
-  readonly counts: { readonly ran: number; readonly cached: number; readonly failed: number; readonly skipped: number };
+  readonly counts: StepCounts;
   readonly steps: readonly StepSummary[];
   readonly failures: readonly FailureSummary[];
   readonly warnings: readonly string[];
 }
 
-export function summarise({ record: run, store, report }: Pick<Execution, "record" | "store" | "report">): Summary {
+type Ended = Pick<Execution, "record" | "store" | "report" | "counts">;
+
+export function stepCountsOf(nodes: readonly RunNode[]): StepCounts {
+  const counts = { ran: 0, cached: 0, failed: 0, skipped: 0 };
+  for (const { status = "skipped" } of stepsOf({ nodes }))
+    if (status !== "will-run" && status !== "may-run") counts[status]++;
+  return counts;
+}
+
+/** The part of a summary that does not grow with the pipeline. */
+export function gistOf({
+  record: run,
+  store,
+  report,
+  counts,
+}: Ended): Omit<Summary, "steps" | "failures" | "warnings"> {
+  return {
+    ok: run.ok,
+    run: run.id,
+    report: report ?? null,
+    ...(run.scripts?.portable !== undefined && { portable: store.urlOf(run.scripts.portable) }),
+    ...(run.archive !== undefined && { reproduce: reproducerOf(run) }),
+    counts: counts ?? stepCountsOf(run.nodes),
+  };
+}
+
+export function summarise(ended: Ended): Summary {
+  const { record: run, store } = ended;
   const steps = stepsOf(run).map(
     ({ name = "", label = null, status = "skipped", key = null, reason = "", outputs = [] }): StepSummary => {
       return { name, label, status, key, reason, outputs: outputs.map(({ path }) => store.urlOf(path)) };
     },
   );
-  const count = (status: Status): number => steps.reduce((sum, step) => sum + Number(step.status === status), 0);
   const failures = new Map<string, FailureSummary>();
   for (const node of run.nodes) {
     // One missing file may be named by any number of `file()` calls.
@@ -50,12 +86,7 @@ export function summarise({ record: run, store, report }: Pick<Execution, "recor
     if (failure) failures.set(isStep(node) ? `${node.id}` : failure.message, failure);
   }
   return {
-    ok: run.ok,
-    run: run.id,
-    report: report ?? null,
-    ...(run.scripts?.portable !== undefined && { portable: store.urlOf(run.scripts.portable) }),
-    ...(run.archive !== undefined && { reproduce: reproducerOf(run) }),
-    counts: { ran: count("ran"), cached: count("cached"), failed: count("failed"), skipped: count("skipped") },
+    ...gistOf(ended),
     steps,
     failures: [...failures.values()],
     warnings: run.warnings,

@@ -10,6 +10,7 @@ import { loadProgram } from "../languages/program.ts";
 import { configOf, definedIn, type ServerSettings, withConfig } from "../run/configured.ts";
 import { openHost } from "../run/host.ts";
 import { checkOptions, type RunOptions } from "../run/options.ts";
+import { keepHeapTight } from "../run/tuning.ts";
 import { codeOf, messageOf, UserError } from "../text/errors.ts";
 import { divertOutput } from "../text/output.ts";
 import { Desk } from "./desk.ts";
@@ -66,6 +67,7 @@ export async function serve(
   flags: ServerOptions,
   log: Log,
 ): Promise<Serving> {
+  keepHeapTight();
   const warn = (message: string): void => log("warn", "warning", { message });
   const config = await configOf(dirname(file), given.root, flags.config, warn);
   const options = withConfig(given, config);

@@ -41,12 +41,20 @@ export async function readAll(backend: Backend, path: string): Promise<Buffer | 
   return chunks.length === 1 && Buffer.isBuffer(chunks[0]) ? chunks[0] : Buffer.concat(chunks);
 }
 
-export function createWhole(backend: Backend, path: string, content: string | Uint8Array): Promise<boolean> {
-  const bytes = typeof content === "string" ? Buffer.from(content) : content;
+export function createWhole(
+  backend: Backend,
+  path: string,
+  content: string | Uint8Array | Uint8Array[],
+): Promise<boolean> {
+  const chunks = [typeof content === "string" ? Buffer.from(content) : content].flat();
   const body = async function* (): AsyncGenerator<Uint8Array> {
-    yield bytes;
+    yield* chunks;
   };
-  return backend.create(path, body, bytes.length);
+  return backend.create(
+    path,
+    body,
+    chunks.reduce((size, { length }) => size + length, 0),
+  );
 }
 
 export async function listAll(backend: Backend, prefix: string): Promise<BackendEntry[]> {

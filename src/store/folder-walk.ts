@@ -1,4 +1,5 @@
 import { readdirSync, type Stats, statSync } from "node:fs";
+import type { Note } from "../keys/stamps.ts";
 import { UserError } from "../text/errors.ts";
 import { byCodePoint } from "../text/order.ts";
 import { shortPath } from "../text/site.ts";
@@ -27,15 +28,17 @@ export function statListed(path: string): Stats {
 }
 
 /** Lists a folder at every depth. Symbolic links are followed, so the listing means the same on any machine. */
-export function walkFolder(root: string, isSkipped?: (path: string) => boolean): FolderContents {
+export function walkFolder(root: string, isSkipped?: (path: string) => boolean, note?: Note): FolderContents {
   const files: { path: string; stats: Stats }[] = [];
   const empty: string[] = [];
   const visit = (folder: string, above: readonly Stats[]): void => {
+    note?.(`${root}/${folder}`, above.at(-1));
     const names = readdirSync(`${root}/${folder}`).filter((name) => !isSkipped?.(`${root}/${folder}${name}`));
     if (names.length === 0 && folder !== "") empty.push(folder.slice(0, -1));
     for (const name of names) {
       const path = folder + name;
       const stats = statListed(`${root}/${path}`);
+      if (stats.isFile()) note?.(`${root}/${path}`, stats);
       if (stats.isFile()) files.push({ path, stats });
       else if (!stats.isDirectory()) throw refusal(`${root}/${path}`, "is neither a file nor a folder");
       else if (above.some((folder) => isSame(folder, stats)))

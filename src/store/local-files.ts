@@ -1,6 +1,7 @@
 import { type Stats, statSync } from "node:fs";
 import type { Digest } from "../keys/digest.ts";
 import type { FileDigests } from "../keys/file-digests.ts";
+import type { Note } from "../keys/stamps.ts";
 import { isAbsent } from "../text/errors.ts";
 import { SourceBytes } from "./bytes.ts";
 import { walkFolder } from "./folder-walk.ts";
@@ -29,8 +30,9 @@ export async function contentsOfFolder(
   path: string,
   digests: FileDigests,
   isSkipped: (path: string) => boolean,
+  note?: Note,
 ): Promise<DirContents> {
-  const { files, empty } = walkFolder(path, isSkipped);
+  const { files, empty } = walkFolder(path, isSkipped, note);
   const bytes = await bytesOfFiles(
     files.map((file) => [`${path}/${file.path}`, file.stats]),
     digests,

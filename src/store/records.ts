@@ -97,6 +97,8 @@ export class Records {
 
   /** What someone has written since `seen`, or else `seen`. */
   async since(key: Digest, seen: Latest): Promise<Latest> {
+    // Nearly always there is nothing, and on a disk to fail to read takes ten times as long as to look.
+    if (!this.#bundles && (await this.#backend.has?.(recordPath(key, seen.number + 1))) === false) return seen;
     let latest = seen;
     for (let next = await this.read(key, seen.number + 1); next; next = await this.read(key, next.number + 1)) {
       latest = next;

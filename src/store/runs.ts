@@ -1,7 +1,8 @@
 import { randomBytes } from "node:crypto";
 import { type Backend, createWhole, listAll, readAll } from "./backend.ts";
 import type { RunRecord } from "./run-record.ts";
-import { isSealed, sealed } from "./seal.ts";
+import type { Piece } from "./run-text.ts";
+import { isSealed, sealedPieces } from "./seal.ts";
 
 /** A run as a listing shows it. */
 export interface RunEntry {
@@ -29,8 +30,11 @@ export class Runs {
   }
 
   /** The record comes first, since that is what gc finds a page by. */
-  async write(id: string, json: string, page?: Promise<string>): Promise<void> {
-    const [, html] = await Promise.all([createWhole(this.#backend, `runs/${id}.json`, sealed(json)), page]);
+  async write(id: string, text: readonly Piece[], page?: Promise<string>): Promise<void> {
+    const [, html] = await Promise.all([
+      createWhole(this.#backend, `runs/${id}.json`, sealedPieces(text.map(({ bytes }) => bytes))),
+      page,
+    ]);
     if (html !== undefined) await createWhole(this.#backend, pagePath(id), html);
   }
 

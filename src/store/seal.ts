@@ -1,3 +1,4 @@
+import { createHash } from "node:crypto";
 import { digestBytes } from "../keys/digest.ts";
 
 const CHECK_LENGTH = ',"check":""}\n'.length + 64;
@@ -6,6 +7,12 @@ const CHECK_LENGTH = ',"check":""}\n'.length + 64;
 export function sealed(json: string): string {
   const body = json.slice(0, -1);
   return `${body},"check":"${digestBytes(body)}"}\n`;
+}
+
+/** The same for JSON that comes in pieces, without its last brace. */
+export function sealedPieces(pieces: readonly Buffer[]): Buffer[] {
+  const hash = pieces.reduce((partial, piece) => partial.update(piece), createHash("sha256"));
+  return [...pieces, Buffer.from(`,"check":"${hash.digest("hex")}"}\n`)];
 }
 
 export function isSealed(bytes: Buffer): boolean {

@@ -1,7 +1,8 @@
-import { existsSync, realpathSync } from "node:fs";
+import { type Dirent, existsSync, readdirSync, realpathSync } from "node:fs";
 import { homedir } from "node:os";
 import { relative, resolve } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
+import type { Note } from "../keys/stamps.ts";
 import { UserError } from "../text/errors.ts";
 import { byCodePoint } from "../text/order.ts";
 
@@ -43,7 +44,7 @@ export function splitGlob(pattern: string): [folder: string, rest: string] {
  * The files that match a pattern, as absolute paths in order, and the folder that they were looked for in. Links to
  * nothing are among them, so that a sample whose disk is not mounted cannot drop out unnoticed.
  */
-export async function matchGlob(given: string, root: string): Promise<{ base: string; paths: string[] }> {
+export async function matchGlob(given: string, root: string, note?: Note): Promise<{ base: string; paths: string[] }> {
   const { globSync } = await import("tinyglobby");
   // A folder that exists under its very name is meant by it, even if that looks like a pattern, as `run (2)` does.
   const parts = expandPath(given).split("/");
@@ -55,18 +56,26 @@ export async function matchGlob(given: string, root: string): Promise<{ base: st
         .map((part) => `${part}/`)
         .join(""),
     );
+  const exists = (path: string): boolean => {
+    note?.(path);
+    return existsSync(path);
+  };
   const fixed = parts.findIndex(
-    (part, i) => i === parts.length - 1 || (GLOB_SYNTAX.test(part) && !existsSync(folderOf(i + 1))),
+    (part, i) => i === parts.length - 1 || (GLOB_SYNTAX.test(part) && !exists(folderOf(i + 1))),
   );
   const [base, pattern] = [folderOf(fixed), parts.slice(fixed).join("/")];
   if (pattern === "") return { base, paths: [] };
 
   const broken: string[] = [];
   const noteBroken = (path: string): string => {
-    if (!existsSync(path)) broken.push(relative(base, path));
+    if (!exists(path)) broken.push(relative(base, path));
     return realpathSync(path);
   };
-  const fs = { realpathSync: noteBroken as typeof realpathSync };
+  const list = (folder: string, options: { withFileTypes: true }): Dirent[] => {
+    note?.(folder);
+    return readdirSync(folder, options);
+  };
+  const fs = { realpathSync: noteBroken as typeof realpathSync, readdirSync: list as typeof readdirSync };
   const names = globSync(pattern, { cwd: base, expandDirectories: false, fs });
   const lost = broken.length === 0 ? [] : await matching(broken, pattern);
   return { base, paths: [...names, ...lost].sort(byCodePoint).map((name) => `${base === "/" ? "" : base}/${name}`) };

@@ -4,6 +4,11 @@ import { fileURLToPath } from "node:url";
 /** The folder that holds Headrace's own code. */
 export const OWN_FOLDER = fileURLToPath(new URL("..", import.meta.url));
 
+/** A file of the built package, such as a program to start. */
+export function ownFile(path: string): string {
+  return OWN_FOLDER + path;
+}
+
 /** A step may change the working directory, even to a scratch folder that is then removed. */
 const STARTED_IN = process.cwd();
 

@@ -135,7 +135,7 @@ test("a large fan-out is one box, which opens to a table", async () => {
   const { page, box, panel, shows } = await open((await project.json()).report);
   expect([await page.locator(".box").count(), await page.getAttribute("#data", "type")]).toEqual([
     2,
-    "application/gzip",
+    "application/deflate",
   ]);
   await box("square").click();
   await shows(/100 of 1,500/);

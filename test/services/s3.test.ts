@@ -1,7 +1,7 @@
 import { createHash, randomBytes } from "node:crypto";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
-import { S3Backend } from "../../dist/store/backends/s3.js";
-import { S3Client } from "../../dist/store/remote/s3-client.js";
+import { S3Backend } from "../../src/store/backends/s3.ts";
+import { S3Client } from "../../src/store/remote/s3-client.ts";
 import { backendContract } from "../support/backend-contract.ts";
 import { awsEnv, listen, startMoto, startProxy } from "../support/moto.js";
 import { expectPortable } from "../support/portable.ts";

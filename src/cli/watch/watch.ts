@@ -4,7 +4,7 @@ import { join, resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { isWithin } from "../../store/source-paths.ts";
 import { WORKSPACE_FOLDER } from "../../store/workspace.ts";
-import { shortPath } from "../../text/site.ts";
+import { ownFile, shortPath } from "../../text/site.ts";
 import { rootOf } from "../arguments.ts";
 import { EXIT, paint, printable, remark } from "../output.ts";
 import type { RunFlags } from "../run.ts";
@@ -26,7 +26,7 @@ class Child {
 
   constructor(order: Order, hear: (news: News) => void) {
     const output = order.type === "scout" ? "ignore" : "inherit";
-    this.#process = fork(new URL("./child.js", import.meta.url), { stdio: ["ignore", output, output, "ipc"] });
+    this.#process = fork(ownFile("cli/watch/child.js"), { stdio: ["ignore", output, output, "ipc"] });
     this.#process.on("message", (news: News) => {
       if (news.type === "running") this.#keys = news.keys;
       else if (news.type === "stopping") clearTimeout(this.#patience);

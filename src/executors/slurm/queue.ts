@@ -1,6 +1,6 @@
 import { existsSync, mkdirSync, rmSync, unlinkSync, writeFileSync } from "node:fs";
-import { fileURLToPath } from "node:url";
 import { shellQuote } from "../../text/shell-quote.ts";
+import { ownFile } from "../../text/site.ts";
 import { type Job, submit } from "./client.ts";
 import { Entry, type Surroundings } from "./entry.ts";
 import { lossOf } from "./fate.ts";
@@ -27,7 +27,7 @@ export class Queue implements Surroundings {
 
   static create(folder: string, request: Request, latency: number): Queue {
     const queue = new Queue(folder, request, latency);
-    const agent = [process.execPath, fileURLToPath(new URL("./agent.js", import.meta.url)), folder, `${request.share}`];
+    const agent = [process.execPath, ownFile("executors/slurm/agent.js"), folder, `${request.share}`];
     mkdirSync(`${folder}/logs`, { recursive: true });
     writeFileSync(queue.script, `#!/bin/sh\nexec ${agent.map(shellQuote).join(" ")}\n`);
     writeWhole(`${folder}/request`, request);

@@ -1,8 +1,8 @@
 import { type ChildProcess, spawn } from "node:child_process";
 import { randomBytes } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
-import { fileURLToPath } from "node:url";
 import { messageOf, UserError } from "../../text/errors.ts";
+import { ownFile } from "../../text/site.ts";
 import type { Exit } from "../executor.ts";
 import { endFamily, MARK } from "../process-tree.ts";
 import { Watchdog } from "../watchdog.ts";
@@ -24,7 +24,7 @@ export function workerArgv(origin: Origin, memory: number, order?: string): stri
     process.execPath,
     ...origin.loader,
     ...(memory > 0 ? [`--max-old-space-size=${Math.ceil(Math.max(memory, SMALLEST_HEAP) / 2 ** 20)}`] : []),
-    fileURLToPath(new URL("./main.js", import.meta.url)),
+    ownFile("executors/workers/main.js"),
     JSON.stringify({ ...origin, order }),
     ...process.argv.slice(2),
   ];

@@ -22,6 +22,10 @@ const HIDDEN_PROTOTYPES: Readonly<Record<string, object>> = {
   "AsyncIterator.prototype": Object.getPrototypeOf(async function* () {}).prototype,
 };
 
+/** The built-ins that give the same for the same arguments, given the locale and the working directory. */
+const PURE =
+  /^(undefined|NaN|Infinity|Object|Function|(Async)?(Generator)?Function|Array|String|Number|Boolean|BigInt|Symbol|RegExp|Map|Set|JSON|Promise|\w*Error|parse(Int|Float)|is(NaN|Finite)|(en|de)codeURI(Component)?|structuredClone|node:path|Math\.(?!random$)\w+)(\.|$)/;
+
 const names = new WeakMap<object, string>();
 const indexed = new Set<string>();
 let modulesSeen = 0;
@@ -32,6 +36,10 @@ export function isBuiltinGlobal(name: string): boolean {
   return (
     !descriptor.enumerable && (!("value" in descriptor) || typeof descriptor.value === "function" || VALUES.has(name))
   );
+}
+
+export function isPureBuiltin(name: string): boolean {
+  return PURE.test(name);
 }
 
 function register(value: unknown, name: string, depth: number): void {

@@ -8,6 +8,7 @@ import { listOf, sh } from "../../steps/sh.ts";
 import * as sources from "../../steps/sources.ts";
 import { type Digest, digestBytes } from "../digest.ts";
 import { type Binding, bind, nameOf, ownDescriptor, spell } from "./bindings.ts";
+import { isPureBuiltin } from "./builtins.ts";
 import { type Description, type Fact, unseen } from "./facts.ts";
 import { functionSyntax, isNative, sourceOf } from "./function-syntax.ts";
 import { type Closure, closureOf, privateFieldsOf, type Scope, slotsOf } from "./inspector.ts";
@@ -20,6 +21,8 @@ import type { SharedState } from "./shared-state.ts";
 
 /** Nearly every callback reaches some of these, so they are known without a look at their scripts. */
 const CONSTRUCTORS = new Set<object>([step, command, sh, listOf, all, param, ...Object.values(sources)]);
+/** Those of Headrace's functions that do something, where the rest only describe steps and values. */
+const ACTORS = new Set(["run", "plan", "connect", "launch", "executeOnce", "evaluate", "load"]);
 const OF_EVERY_FUNCTION = new Set<PropertyKey>(["length", "name", "prototype", "arguments", "caller"]);
 /** A scope of a package with more variables than this is the body of the library, not the arguments of one call. */
 const LARGEST_CALL_SCOPE = 32;
@@ -73,8 +76,10 @@ export class Functions {
     const facts = [...common];
     if (!syntax) return { items, facts: [...facts, { kind: "unseen", what: `the syntax of ${name}` }] };
 
+    let isWorldly = syntax.imports.length > 0;
     for (const [reference, binding] of this.#state.bindingsOf(fn, syntax, scopes)) {
       items.push(...itemsOf(binding));
+      isWorldly ||= binding.kind === "global" && !isPureBuiltin([reference.name, ...reference.path].join("."));
       if (binding.kind === "env") facts.push({ kind: "env", name: binding.name });
       if (binding.kind === "global" && binding.name === "eval") facts.push({ kind: "unseen", what: `eval in ${name}` });
       if (binding.kind !== "value") continue;
@@ -109,7 +114,7 @@ export class Functions {
       if (typeof field === "function" && source.includes(sourceOf(field))) fieldOwners.set(field, fn);
     }
     if (source.startsWith("class") && /\bstatic\s*#/.test(source)) items.push(...privateFieldsOf(fn));
-    return { items, facts };
+    return { items, facts, isWorldly };
   }
 
   /** What a function reads of an environment that it holds whole is most likely spelt out in it. */
@@ -188,7 +193,11 @@ function inspectable(fn: object): object {
 }
 
 function ofHeadrace(fn: object): Description {
-  return { items: ["headrace", nameOf(fn)], facts: [{ kind: "api", name: nameOf(fn) }] };
+  return {
+    items: ["headrace", nameOf(fn)],
+    facts: [{ kind: "api", name: nameOf(fn) }],
+    isWorldly: ACTORS.has(nameOf(fn)),
+  };
 }
 
 function isCallScope({ description, object }: Scope): boolean {
@@ -216,5 +225,5 @@ function madeByNode(fn: object, source: string, { scopes }: Closure): Descriptio
   );
   const isClass = source.startsWith("class") || /^[A-Z]/.test(nameOf(fn));
   if (isClass || nameOf(fn) === "require") return unseen(`Node's ${nameOf(fn)}`);
-  return { items: ["node", nameOf(fn), ...wrapped] };
+  return { items: ["node", nameOf(fn), ...wrapped], isWorldly: true };
 }

@@ -5,6 +5,8 @@ import { type Digest, digestBytes } from "../digest.ts";
 export interface Description<Fact> {
   readonly items: readonly unknown[];
   readonly facts?: readonly Fact[];
+  /** It may do more than its items tell: read a file or the clock, say. */
+  readonly isWorldly?: boolean;
 }
 
 const ITEMS_HASHED_AT_ONCE = 4096;
@@ -18,6 +20,8 @@ export class Vertex<Fact> {
   /** The children from which some fact can be reached. */
   links: Vertex<Fact>[] = [];
   bearsFacts = false;
+  /** Something that is worldly can be reached from here. */
+  isWorldly = false;
   /** Tarjan's numbers. `order` is -1 once the vertex is finished. */
   order = 0;
   low = 0;
@@ -48,6 +52,13 @@ export class Vertex<Fact> {
       for (const link of vertex.links) seen.add(link);
     }
     return facts;
+  }
+
+  /** Which way leads to which fact. The digest does not tell apart two facts that it was given the same items for. */
+  wiring(nameOf: (fact: Fact) => number): number[][][] {
+    const numbers = new Map<Vertex<Fact>, number>([[this, 0]]);
+    const numberOf = (link: Vertex<Fact>): number => numbers.get(link) ?? numbers.set(link, numbers.size).size - 1;
+    return Array.from(numbers.keys(), ({ links, facts }) => [links.map(numberOf), facts.map(nameOf)]);
   }
 }
 
@@ -103,9 +114,10 @@ export class Merkle<Fact> {
     const unfinished: Vertex<Fact>[] = [];
     let count = 0;
     const enter = (value: object): Vertex<Fact> => {
-      const { items, facts } = this.#describe(value);
+      const { items, facts, isWorldly = false } = this.#describe(value);
       const vertex = new Vertex<Fact>();
       if (facts) vertex.facts = facts.slice();
+      vertex.isWorldly = isWorldly;
       vertex.order = vertex.low = count++;
       this.#vertices.set(value, vertex);
       path.push({ vertex, items });
@@ -149,13 +161,16 @@ function finish<Fact>(members: readonly Vertex<Fact>[]): void {
       if (typeof item === "string") return item;
       if (item.order >= 0 || item.bearsFacts) member.links.push(item);
       member.bearsFacts ||= item.bearsFacts;
+      member.isWorldly ||= item.isWorldly;
       cyclic ||= item.order >= 0;
       return item.order >= 0 ? item : `#${item.digest}`;
     });
   }
   const bearsFacts = members.some((member) => member.bearsFacts || member.facts.length > 0);
+  const isWorldly = members.some((member) => member.isWorldly);
   for (const member of members) {
     member.order = -1;
+    member.isWorldly = isWorldly;
     member.bearsFacts = bearsFacts;
     // An array that has been pushed to holds room for many more.
     member.links = member.links.slice();

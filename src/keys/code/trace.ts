@@ -1,7 +1,7 @@
 import { statSync } from "node:fs";
 import type { Step } from "../../steps/step.ts";
 import { UserError } from "../../text/errors.ts";
-import { abridge, type Digest, digestOf } from "../digest.ts";
+import { abridge, type Digest, digestOf, type Field } from "../digest.ts";
 import type { StandIn } from "../identity.ts";
 import type { Fact } from "./facts.ts";
 import type { Vertex } from "./merkle.ts";
@@ -97,6 +97,17 @@ export class Trace {
 
   hasPackages(): boolean {
     return only(this.#facts(), "code").some((fact) => fact.name.startsWith("package "));
+  }
+
+  /** Whether it does the same whenever it has the same digest. A package, a file or the clock could make it not. */
+  isPure(): boolean {
+    return !this.#vertex?.isWorldly && this.unseen.length === 0 && !this.hasPackages();
+  }
+
+  /** Tells apart two values that differ only in which step stands where. */
+  wiring(numberOf: (step: Step<unknown>) => number): Field {
+    if (this.steps().length === 0) return null;
+    return this.#vertex?.wiring((fact) => (fact.kind === "step" ? numberOf(fact.step) : -1)) ?? null;
   }
 
   calls(api: string): boolean {

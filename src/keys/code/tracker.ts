@@ -1,6 +1,6 @@
 import { types } from "node:util";
 import { type Digest, digestOf } from "../digest.ts";
-import { builtinName, indexBuiltins } from "./builtins.ts";
+import { builtinName, indexBuiltins, isPureBuiltin } from "./builtins.ts";
 import { CallbackWrites } from "./callback-writes.ts";
 import { type Description, type Fact, unseen } from "./facts.ts";
 import { functionSyntax, sourceOf } from "./function-syntax.ts";
@@ -60,7 +60,7 @@ export class Tracker {
     if (value === process.env) return unseen("the whole of process.env");
     if (types.isProxy(value)) return { items: ["proxy", ...slotsOf(value, "Target", "Handler")] };
     const name = builtinName(value);
-    if (name !== undefined) return { items: ["built in", name] };
+    if (name !== undefined) return { items: ["built in", name], isWorldly: !isPureBuiltin(name) };
     return typeof value === "function"
       ? this.#functions.describe(value)
       : (this.modules.describe(value) ?? describeObject(value));

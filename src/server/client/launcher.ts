@@ -6,12 +6,12 @@ import type { Socket } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
-import { fileURLToPath } from "node:url";
 import { MARK } from "../../executors/process-tree.ts";
 import { Watchdog } from "../../executors/watchdog.ts";
 import type { RunOptions } from "../../run/options.ts";
 import { removeTree } from "../../store/workspace.ts";
 import { UserError } from "../../text/errors.ts";
+import { ownFile } from "../../text/site.ts";
 
 const MOST_RESTARTS = 3;
 
@@ -56,7 +56,7 @@ export class Launcher {
 
   async #start(port: number): Promise<void> {
     const { onLog, ...options } = this.#options;
-    const child = spawn(process.execPath, [fileURLToPath(new URL("../launched.js", import.meta.url))], {
+    const child = spawn(process.execPath, [ownFile("server/launched.js")], {
       env: { ...process.env, [MARK]: this.#mark },
       detached: true,
       stdio: ["ignore", "ignore", "pipe", "ipc"],

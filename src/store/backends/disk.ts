@@ -86,6 +86,7 @@ export class DiskBackend implements Backend {
   /** Like `create`, from a file. If `mine` is set the file itself becomes the stored one, where it can. */
   async createFrom(path: string, file: string, executable: boolean, mine: boolean): Promise<boolean> {
     const mode = executable ? 0o555 : READ_ONLY;
+    if (fs.existsSync(this.fileOf(path))) return false;
     if (mine) {
       try {
         fs.chmodSync(file, mode);
@@ -94,7 +95,6 @@ export class DiskBackend implements Backend {
         if (codeOf(error) !== "EXDEV" && !NO_HARD_LINKS.has(codeOf(error) ?? "")) throw this.#fault(error);
       }
     }
-    if (fs.existsSync(this.fileOf(path))) return false;
     return this.#throughDraft(path, mode, (draft) => fs.promises.copyFile(file, draft, fs.constants.COPYFILE_FICLONE));
   }
 

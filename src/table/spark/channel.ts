@@ -1,6 +1,6 @@
-import { fileURLToPath } from "node:url";
 import type { Client, Metadata, MethodDefinition, ServiceError } from "@grpc/grpc-js";
 import { UserError } from "../../text/errors.ts";
+import { ownFile } from "../../text/site.ts";
 import { QueryError } from "../engine.ts";
 import type { Address } from "./address.ts";
 
@@ -48,7 +48,7 @@ export class Channel {
 
   static async open(address: Address): Promise<Channel> {
     const [grpc, { load }] = await Promise.all([import("@grpc/grpc-js"), import("@grpc/proto-loader")]);
-    const definitions = await load(fileURLToPath(new URL("./connect.proto", import.meta.url)), { longs: Number });
+    const definitions = await load(ownFile("table/spark/connect.proto"), { longs: Number });
     const client = new grpc.Client(
       address.target,
       address.usesTls ? grpc.credentials.createSsl() : grpc.credentials.createInsecure(),
