@@ -11,6 +11,8 @@ const fanOut = (trackCode) => `${IMPORTS}
     .each((i) => step("one", { trackCode: ${trackCode}, run: () => double(i) }));
   export const sum = step("sum", { inputs: { items }, run: ({ items }) => items.reduce((a, b) => a + b, 0) });`;
 
+export const FAN_OUT = fanOut(true);
+
 export async function* stream() {
   const pipeline = `${IMPORTS}
     const rows = step("rows", { async *run() { for (let i = 0; i < 2_000_000; i++) yield { i, text: "x".repeat(1000) }; } });
@@ -38,24 +40,8 @@ export async function* scale() {
     const check = (folder) => assert.equal(resultOf(folder, "sum"), n * (n - 1));
     yield coldAndWarm(
       `${n.toLocaleString("en")} function steps`,
-      { "pipeline.ts": fanOut(true) },
+      { "pipeline.ts": FAN_OUT },
       ["run", "--param", `n=${n}`],
-      check,
-    );
-  }
-}
-
-export async function* commands() {
-  const pipeline = `${IMPORTS}
-    const counts = glob("in/*").each((text) => command("count", { run: sh\`wc -w < \${text}\` }));
-    export const total = command("total", { run: sh\`xargs cat < \${listOf(counts)} | awk '{ s += $1 } END { print s }'\` }).map((out) => out.json());`;
-  for (const n of [1000, 10_000]) {
-    const files = Object.fromEntries(Array.from({ length: n }, (_, i) => [`in/${i}`, `word ${i}`]));
-    const check = (folder) => assert.equal(resultOf(folder, "total"), 2 * n);
-    yield coldAndWarm(
-      `${n.toLocaleString("en")} commands and a gather`,
-      { ...files, "pipeline.ts": pipeline },
-      ["run"],
       check,
     );
   }

@@ -1,10 +1,12 @@
-import { spawn } from "node:child_process";
+import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { closeSync, mkdirSync, mkdtempSync, openSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
+import { text } from "node:stream/consumers";
 import { fileURLToPath } from "node:url";
 
+export const CHECKOUT = fileURLToPath(new URL("..", import.meta.url));
 const CLI = fileURLToPath(new URL("../dist/cli/main.js", import.meta.url));
 const PEAK = fileURLToPath(new URL("./peak-memory.cjs", import.meta.url));
 
@@ -44,6 +46,42 @@ export async function headrace(cwd, args, env = {}) {
     ran,
     cached,
   };
+}
+
+let program;
+
+/** The `headrace` of a package that is packed and installed as a user's is. */
+export function installed() {
+  if (!program) {
+    const cwd = mkdtempSync(join(tmpdir(), "headrace-installed-"));
+    process.on("exit", () => rmSync(cwd, { recursive: true, force: true }));
+    writeFileSync(join(cwd, "package.json"), "{}");
+    const npm = (...args) => execFileSync("npm", [...args, "--silent", "--ignore-scripts"], { cwd, encoding: "utf8" });
+    npm("install", npm("pack", CHECKOUT).trim().split("\n").at(-1));
+    program = join(cwd, "node_modules/.bin/headrace");
+  }
+  return program;
+}
+
+/** The wall time of a program in seconds, or nothing if it was ended at `limit`. `check` gets its stdout. */
+export async function timed([name, ...args], { limit = 600, check, ...options } = {}) {
+  const started = performance.now();
+  // A log file costs every tool the same, where a pipe would wake this process for each line.
+  const log = join(tmpdir(), `headrace-bench-${process.pid}.log`);
+  const fd = openSync(log, "w");
+  const child = spawn(name, args, { ...options, detached: true, stdio: ["ignore", check ? "pipe" : fd, fd] });
+  const stdout = check && text(child.stdout);
+  const timer = setTimeout(() => process.kill(-child.pid, "SIGKILL"), 1000 * limit);
+  const [status, signal] = await once(child, "close");
+  const seconds = (performance.now() - started) / 1000;
+  clearTimeout(timer);
+  closeSync(fd);
+  const end = readFileSync(log, "utf8").slice(-2000);
+  rmSync(log);
+  if (signal === "SIGKILL" && seconds >= limit) return undefined;
+  if (status !== 0) throw new Error(`${name} ${args.join(" ")} failed:\n${end}`);
+  check?.(await stdout);
+  return seconds;
 }
 
 export function resultOf(folder, name) {
