@@ -1,7 +1,7 @@
 #!/usr/bin/env node
-import { createRequire } from "node:module";
-import { Command, CommanderError, InvalidArgumentError, Option } from "commander";
+import type * as commander from "commander";
 import { UserError } from "../text/errors.ts";
+import { requirePackage } from "../text/packages.ts";
 import { ownFile } from "../text/site.ts";
 import { parseDuration } from "../text/units.ts";
 import type { DeployFlags } from "./deploy.ts";
@@ -17,6 +17,8 @@ import type { ScriptFlags } from "./script.ts";
 import type { ServeFlags } from "./serve.ts";
 import type { VerifyFlags } from "./verify.ts";
 import type { WhyFlags } from "./why.ts";
+
+const { Command, CommanderError, InvalidArgumentError, Option } = requirePackage<typeof commander>("commander");
 
 const DAY = 86_400_000;
 
@@ -46,27 +48,27 @@ function assignment(text: string, earlier: Record<string, string> = {}): Record<
   throw new InvalidArgumentError("Write it as NAME=VALUE.");
 }
 
-const storeOption = (): Option =>
+const storeOption = (): commander.Option =>
   new Option("--store <url>", "a path or URL (default: $HEADRACE_STORE, or .headrace/store)");
-const paramOption = (): Option =>
+const paramOption = (): commander.Option =>
   new Option("--param <name=value>", "set a param; may be repeated").argParser(assignment);
 
-const listOption = (): Option =>
+const listOption = (): commander.Option =>
   new Option("-l, --list <file>", "the list files of a PipelineDog project, with commas; may be repeated").argParser(
     collect,
   );
 
-const configOption = (): Option =>
+const configOption = (): commander.Option =>
   new Option("--config <file>", "a config to read over headrace.conf (default: $HEADRACE_CONFIG)");
 
-const sparkOption = (): Option =>
+const sparkOption = (): commander.Option =>
   new Option("--spark <url>", "run tables on Spark: sc://host:15002, or a master such as local[2]");
 
 function examples(...lines: string[]): string {
   return `\nExamples:\n${lines.map((line) => `  ${line}`).join("\n")}`;
 }
 
-const { version } = createRequire(import.meta.url)(ownFile("../package.json")) as { version: string };
+const { version } = requirePackage<{ version: string }>(ownFile("../package.json"));
 let status: number = EXIT.done;
 
 // Each verb is loaded when it is called, so that none pays for the others.
@@ -76,7 +78,7 @@ const program = new Command("headrace")
   .exitOverride();
 
 /** A verb that runs steps. */
-function working(name: string): Command {
+function working(name: string): commander.Command {
   return program
     .command(name)
     .addOption(storeOption())

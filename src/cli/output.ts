@@ -1,6 +1,6 @@
 import { stripVTControlCharacters } from "node:util";
-import picocolors from "picocolors";
 import { codeOf, messageOf, UserError } from "../text/errors.ts";
+import { requirePackage } from "../text/packages.ts";
 
 export const EXIT = { done: 0, failed: 1, wrongCall: 2, interrupted: 130 } as const;
 
@@ -18,7 +18,9 @@ for (const stream of [process.stdout, process.stderr]) {
 }
 
 export const isTerminal: boolean = process.stderr.isTTY === true && process.env.TERM !== "dumb";
-export const paint = picocolors.createColors(isTerminal && !process.env.NO_COLOR);
+export const paint = requirePackage<typeof import("picocolors")>("picocolors").createColors(
+  isTerminal && !process.env.NO_COLOR,
+);
 
 /** Names and logs are users' text. What they hold must not move the cursor or retitle the window. */
 export function printable(text: string): string {

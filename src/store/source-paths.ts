@@ -5,6 +5,7 @@ import { fileURLToPath, pathToFileURL } from "node:url";
 import type { Note } from "../keys/stamps.ts";
 import { UserError } from "../text/errors.ts";
 import { byCodePoint } from "../text/order.ts";
+import { requirePackage } from "../text/packages.ts";
 
 export const GLOB_SYNTAX = /[*?[\]{}()!\\]/;
 
@@ -45,7 +46,7 @@ export function splitGlob(pattern: string): [folder: string, rest: string] {
  * nothing are among them, so that a sample whose disk is not mounted cannot drop out unnoticed.
  */
 export async function matchGlob(given: string, root: string, note?: Note): Promise<{ base: string; paths: string[] }> {
-  const { globSync } = await import("tinyglobby");
+  const { globSync } = requirePackage<typeof import("tinyglobby")>("tinyglobby");
   // A folder that exists under its very name is meant by it, even if that looks like a pattern, as `run (2)` does.
   const parts = expandPath(given).split("/");
   const folderOf = (count: number): string =>

@@ -1,12 +1,12 @@
 import { readdirSync } from "node:fs";
-import { createRequire } from "node:module";
 import { basename, dirname } from "node:path";
+import { requirePackage } from "./packages.ts";
 
 const MOST_LISTED = 12;
 
 /** The candidate that `name` is most likely a misspelling of. */
 export function nearest(name: string, candidates: Iterable<string>): string | undefined {
-  const { distance } = createRequire(import.meta.url)("fastest-levenshtein") as typeof import("fastest-levenshtein");
+  const { distance } = requirePackage<typeof import("fastest-levenshtein")>("fastest-levenshtein");
   let best: string | undefined;
   let bound = Math.min(Math.max(2, Math.floor(name.length / 4)), name.length - 1) + 1;
   for (const candidate of candidates) {

@@ -1,5 +1,5 @@
-import { createRequire } from "node:module";
 import { UserError } from "./errors.ts";
+import { requirePackage } from "./packages.ts";
 import { excerpt, formatPosition } from "./site.ts";
 
 export interface Transpiled {
@@ -17,7 +17,7 @@ export function isTypeScript(path: string): boolean {
  * and folds nothing, is given no target to lower to, and is pinned to one version.
  */
 export function transpile(file: string, source: string): Transpiled {
-  const { transformSync } = createRequire(import.meta.url)("oxc-transform") as typeof import("oxc-transform");
+  const { transformSync } = requirePackage<typeof import("oxc-transform")>("oxc-transform");
   const { code, map, errors } = transformSync(file, source, { sourcemap: true });
   const error = errors.find(({ severity }) => severity === "Error");
   if (!error) return { code, map: JSON.stringify({ ...map, sourcesContent: undefined }) };

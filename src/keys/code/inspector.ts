@@ -1,6 +1,6 @@
 import type { Runtime, Session } from "node:inspector";
-import { createRequire } from "node:module";
 import { runInThisContext } from "node:vm";
+import { requirePackage } from "../../text/packages.ts";
 
 /** One level of what a function has captured. */
 export interface Scope {
@@ -39,7 +39,7 @@ class Inspector {
   #looks = 0;
 
   constructor() {
-    const { Session } = createRequire(import.meta.url)("node:inspector") as typeof import("node:inspector");
+    const { Session } = requirePackage<typeof import("node:inspector")>("node:inspector");
     this.#session = new Session();
     this.#session.connect();
     this.#session.on("Debugger.scriptParsed", ({ params }) => this.#scripts.set(params.scriptId, params.url));

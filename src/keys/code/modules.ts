@@ -3,6 +3,7 @@ import { createRequire, isBuiltin } from "node:module";
 import { dirname, join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { findModule } from "../../text/module-path.ts";
+import { requirePackage } from "../../text/packages.ts";
 import { isTypeScript, transpile } from "../../text/typescript.ts";
 import { type Digest, digestBytes, digestOf } from "../digest.ts";
 import { type Description, type Fact, unseen } from "./facts.ts";
@@ -27,7 +28,7 @@ export function* ancestors(path: string): Generator<string> {
 }
 
 export function codeFiles(pattern: string, cwd: string): string[] {
-  const { globSync } = createRequire(import.meta.url)("tinyglobby") as typeof import("tinyglobby");
+  const { globSync } = requirePackage<typeof import("tinyglobby")>("tinyglobby");
   const files = globSync(pattern, { cwd, absolute: true, ignore: ["**/node_modules/**", "**/*.d.ts"] });
   return files.filter((file) => CODE.test(file) || file.endsWith(".json")).sort();
 }

@@ -1,6 +1,6 @@
-import { createRequire } from "node:module";
 import type { AnyNode, Identifier, Program } from "acorn";
 import type { Scope, ScopeManager, Reference as Use } from "eslint-scope";
+import { requirePackage } from "../../text/packages.ts";
 import { type Digest, digestBytes, digestOf } from "../digest.ts";
 import { canonicalText } from "./canonical.ts";
 import {
@@ -48,8 +48,6 @@ export interface Nested {
   readonly locals: readonly string[];
 }
 
-const require = createRequire(import.meta.url);
-
 /** `toString` gives an expression or a method, and an arrow may use what only a constructor can. */
 const FRAMES: readonly [before: string, after: string, unwrap: readonly (string | number)[]][] = [
   ["(", ")", ["expression"]],
@@ -63,7 +61,7 @@ const FRAMES: readonly [before: string, after: string, unwrap: readonly (string 
 
 function parse(text: string, sourceType: "script" | "module"): Program | undefined {
   try {
-    return (require("acorn") as typeof import("acorn")).parse(text, {
+    return requirePackage<typeof import("acorn")>("acorn").parse(text, {
       ecmaVersion: "latest",
       sourceType,
       ranges: true,
@@ -97,7 +95,7 @@ export function moduleSyntax(text: string): Syntax | undefined {
 }
 
 function analyse(text: string, program: Program, root: AnyNode, id: Digest): Syntax {
-  const { analyze } = require("eslint-scope") as typeof import("eslint-scope");
+  const { analyze } = requirePackage<typeof import("eslint-scope")>("eslint-scope");
   const scopes = analyze(program as Parameters<typeof analyze>[0], {
     ecmaVersion: 2025,
     sourceType: "module",
