@@ -24,7 +24,7 @@ export function ownModule(specifier: string): string | undefined {
 
 /** A user's file as JavaScript. Its syntax says whether it is a module, whatever its project's `type` is. */
 export function compile(file: string): Compiled {
-  const text = decodeSaved(readFileSync(file));
+  const text = decodeSaved(readFileSync(file), file);
   const announcement = `\n;globalThis[Symbol.for("${ANNOUNCEMENTS}")]?.push([() => {}, ${JSON.stringify(file)}]);`;
   if (!isTypeScript(file))
     return { source: text + announcement, isModule: file.endsWith(".mjs") || MODULE_SYNTAX.test(text) };

@@ -1,4 +1,5 @@
 import { isUtf8 } from "node:buffer";
+import { UserError } from "./errors.ts";
 
 type Unicode = "utf-8" | "utf-16le" | "utf-16be";
 
@@ -23,21 +24,85 @@ function unmarkedUtf16(bytes: Uint8Array): Unicode | undefined {
   return zeros(0) > sample.length / 4 ? "utf-16be" : undefined;
 }
 
-/** Decodes a file that a person saved: UTF-8 or UTF-16, with or without a mark, or else Windows-1252. */
-export function decodeSaved(bytes: Uint8Array): string {
+/**
+ * Decodes a file that a person saved: UTF-8 or UTF-16, with or without a mark, or else Windows-1252. Given the file's
+ * `name`, it refuses text that is plainly in another code page.
+ */
+export function decodeSaved(bytes: Uint8Array, name?: string): string {
   const encoding = markedEncoding(bytes) ?? unmarkedUtf16(bytes);
-  return encoding ? new TextDecoder(encoding).decode(bytes) : decodeNarrow(Buffer.from(bytes));
+  return encoding ? new TextDecoder(encoding).decode(bytes) : decodeNarrow(Buffer.from(bytes), name, 1);
 }
 
-function decodeNarrow(bytes: Buffer): string {
+function from1252(latin1: string): string {
+  return latin1.replace(/[\x80-\x9f]/g, (char) => WINDOWS_1252.charAt(char.charCodeAt(0) - 0x80));
+}
+
+function decodeNarrow(bytes: Buffer, name: string | undefined, firstLine: number): string {
   if (isUtf8(bytes)) return bytes.toString();
+  const latin1 = bytes.toString("latin1");
+  const evidence = new CodePageEvidence();
   // Lines from two editors may meet in one file, and one stray byte must not garble the accents of the others.
-  return bytes.toString("latin1").replace(/[^\r\n]+/g, (line) => {
-    const raw = Buffer.from(line, "latin1");
-    return isUtf8(raw)
-      ? raw.toString()
-      : line.replace(/[\x80-\x9f]/g, (char) => WINDOWS_1252.charAt(char.charCodeAt(0) - 0x80));
+  const text = latin1.replace(/[^\r\n]+/g, (line, offset: number) => {
+    const raw = bytes.subarray(offset, offset + line.length);
+    if (isUtf8(raw)) return raw.toString();
+    evidence.add(line, offset);
+    return from1252(line);
   });
+  const { foreign } = evidence;
+  // What has a NUL is no text at all, and its reader says so.
+  if (name === undefined || !foreign || bytes.includes(0)) return text;
+  const shown = from1252(foreign.word.slice(0, 20)).replace(/[\x80-\x9f]/g, "?");
+  throw new UserError(`the text is not UTF-8, and as Windows-1252 it would read "${shown}"`, {
+    place: `${name}:${firstLine + countLines(latin1.slice(0, foreign.offset).replace(/\r\n?/g, "\n"))}`,
+    hint: 'It seems to be in another code page, such as Cyrillic, GBK or Shift-JIS. Save it as UTF-8 (in Excel, "CSV UTF-8").',
+  });
+}
+
+function countLines(text: string): number {
+  let count = 0;
+  for (let at = text.indexOf("\n"); at >= 0; at = text.indexOf("\n", at + 1)) count++;
+  return count;
+}
+
+/** The letters beyond ASCII of each Western language. A word of another script mixes them as none of these does. */
+const ALPHABETS = ["äöüß", "åäöæøé", "àâæçéèêëîïôùûüÿ", "áéíóúñü", "àáâãçéêíóôõú", "àèéìòù", "áðéíóúýþæö", "äöõü"];
+/** What stands beside accents in Western text: quotes, dashes and spaces. */
+const PUNCTUATION = /[\x84\x85\x91-\x97\x99\xa0\xa1\xab\xae\xbb\xbf]/g;
+/** Shift-JIS, whose second bytes may be ASCII, or else a run of bytes beyond ASCII. */
+const WORDS = /((?:[\x81-\x9f][\x40-\x7e\x80-\xfc]){2,50})|[\x80-\xff]{3,100}/g;
+
+function isForeign(run: string, isInLatinWord: boolean): boolean {
+  const chars = [...new Set(run.replace(PUNCTUATION, "").toLowerCase())];
+  const letters = chars.filter((char) => /[\xdf-\xf6\xf8-\xff]/.test(char));
+  // Three may be a unit such as µÅ², or the middle of an Icelandic word.
+  const isLong = chars.length >= (isInLatinWord || letters.length < chars.length ? 4 : 3);
+  return isLong && letters.length > 0 && !ALPHABETS.some((alphabet) => chars.every((char) => alphabet.includes(char)));
+}
+
+/** Weighs whether lines that are not UTF-8, given as Latin-1, are Windows-1252. Only a plain case counts against it. */
+class CodePageEvidence {
+  #first: { word: string; offset: number } | undefined;
+  /** The bytes of foreign words count threefold, less all bytes beyond ASCII: so a stray odd word is outvoted. */
+  #balance = 0;
+  #hasUnassigned = false;
+
+  get foreign(): { word: string; offset: number } | undefined {
+    return this.#hasUnassigned || this.#balance >= 0 ? this.#first : undefined;
+  }
+
+  add(line: string, offset: number): void {
+    this.#balance -= line.replace(/[^\x80-\xff]+/g, "").length;
+    for (const { 0: word, 1: pairs, index } of line.matchAll(WORDS)) {
+      const isInLatinWord = /[a-z]/i.test(line.charAt(index - 1) + line.charAt(index + word.length));
+      if (!(pairs ? /[\x82\x83\x86-\x89\x8b\x98\x9b]/.test(word) : isForeign(word, isInLatinWord))) continue;
+      this.#balance += 3 * word.length;
+      this.#first ??= { word, offset };
+    }
+    const unassigned = line.search(/[\x81\x8d\x8f\x90\x9d]/);
+    if (unassigned < 0) return;
+    this.#hasUnassigned = true;
+    this.#first ??= { word: line.slice(Math.max(0, unassigned - 8), unassigned + 8), offset };
+  }
 }
 
 /** Decodes a stream as UTF-8. With `marked`, a byte-order mark chooses the encoding and is dropped. */
@@ -68,13 +133,18 @@ export function isPlainUtf8(head: Uint8Array): boolean {
 }
 
 /** {@link decodeSaved} for a file of any size. Every line end becomes LF. */
-export async function* decodeSavedStream(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<string> {
+export async function* decodeSavedStream(chunks: AsyncIterable<Uint8Array>, name?: string): AsyncGenerator<string> {
   let wide: InstanceType<typeof TextDecoder> | false | undefined;
-  let [rest, isAfterReturn] = [Buffer.alloc(0), false];
+  let [rest, isAfterReturn, line] = [Buffer.alloc(0), false, 1];
   const withLineFeeds = (text: string): string => {
     const from = isAfterReturn && text.startsWith("\n") ? 1 : 0;
     if (text !== "") isAfterReturn = text.endsWith("\r");
     return text.slice(from).replace(/\r\n?/g, "\n");
+  };
+  const narrow = (bytes: Buffer): string => {
+    const text = withLineFeeds(decodeNarrow(bytes, name, isAfterReturn && bytes[0] === 0x0a ? line - 1 : line));
+    line += countLines(text);
+    return text;
   };
   for await (let chunk of chunks) {
     if (wide === undefined) {
@@ -85,10 +155,10 @@ export async function* decodeSavedStream(chunks: AsyncIterable<Uint8Array>): Asy
     if (wide) yield withLineFeeds(wide.decode(chunk, { stream: true }));
     else {
       const end = Math.max(chunk.lastIndexOf(0x0a), chunk.lastIndexOf(0x0d)) + 1;
-      if (end > 0) yield withLineFeeds(decodeNarrow(Buffer.concat([rest, chunk.subarray(0, end)])));
+      if (end > 0) yield narrow(Buffer.concat([rest, chunk.subarray(0, end)]));
       rest = Buffer.concat(end > 0 ? [chunk.subarray(end)] : [rest, chunk]);
       if (rest.length > LONGEST_LINE) throw new LineTooLong();
     }
   }
-  yield withLineFeeds(wide ? wide.decode() : decodeNarrow(rest));
+  yield wide ? withLineFeeds(wide.decode()) : narrow(rest);
 }

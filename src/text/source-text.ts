@@ -47,7 +47,7 @@ export class SourceText {
 
   constructor(file: string, content: string | Uint8Array) {
     this.file = file;
-    this.text = (typeof content === "string" ? content : decodeSaved(content)).replace(/\r\n?/g, "\n");
+    this.text = (typeof content === "string" ? content : decodeSaved(content, shortPath(file))).replace(/\r\n?/g, "\n");
   }
 
   get warnings(): string[] {

@@ -18,7 +18,7 @@ function isReadable(path: string): boolean {
 
 function readList(path: string): Phrase[] {
   const entries: Phrase[] = [];
-  for (const [padded] of decodeSaved(readSaved(path, LIMITS.list)).matchAll(/[^\r\n]+/g)) {
+  for (const [padded] of decodeSaved(readSaved(path, LIMITS.list), shortPath(path)).matchAll(/[^\r\n]+/g)) {
     const line = padded.trim();
     if (line === "") continue;
     if (line.includes("\0"))

@@ -47,7 +47,7 @@ export class TextFile {
   /** Decoded, and with LF for every line end. */
   async *texts(): AsyncGenerator<string> {
     try {
-      yield* decodeSavedStream(this.#bytes());
+      yield* decodeSavedStream(this.#bytes(), this.name);
     } catch (error) {
       if (error instanceof LineTooLong)
         throw new UserError(`a line is longer than the limit of ${formatSize(LONGEST_LINE)}`, {
