@@ -9,8 +9,8 @@ const ROWS = [
   { sample: "B", id: "2", note: "" },
 ];
 
-const read = async (content, schema) =>
-  (await new Project({ "s.csv": content }).run({ rows: sheet("s.csv", schema) })).values.rows;
+const read = async (content, schema, options) =>
+  (await new Project({ "s.csv": content }).run({ rows: sheet("s.csv", schema, options) })).values.rows;
 
 test.each(
   Object.entries({
@@ -60,9 +60,82 @@ test.each([
   ["a,a\n1,2\n", undefined, 's.csv:1: sheet failed: two columns are named "a"'],
   ["a,b\n1,2\n\n1,2,3\n", undefined, "s.csv:4: sheet failed: column 3 has a value but no name in the header"],
   ['a,b\n1,2\n"3,4\n5,6\n', undefined, "s.csv:3: sheet failed: a quoted cell is never closed"],
-  ["PK\x03\x04\0\0\0\0", undefined, "this is not a text file"],
+  ["\x7fELF\x02\0\0\0", undefined, "this is not a text file"],
   ["sample,depth\na,30\nb,deep\n", schema, 's.csv:3: sheet failed: column depth holds "deep"'],
   ["smaple,depth\na,30\n", schema, 'there is no column "sample"\n  Is it "smaple"?'],
 ])("a bad sheet is refused with its line: %j", async (content, rules, message) => {
   await expect(read(content, rules)).rejects.toThrow(message);
+});
+
+const typed = z.object({
+  sampleId: z.string(),
+  depth: z.coerce.number(),
+  day: z.coerce.date(),
+  note: z.string().optional(),
+});
+const TYPED = [
+  { sampleId: "007", depth: 1234.5, day: new Date("2024-02-13"), note: "1,5" },
+  { sampleId: "1.000", depth: 2000, day: new Date("2024-03-01"), note: "01.03.2024" },
+];
+
+test.each(
+  Object.entries({
+    clean: 'sampleId,depth,day,note\n007,1234.5,2024-02-13,"1,5"\n1.000,2000,2024-03-01,01.03.2024\n',
+    German: "Sample ID;DEPTH;Day;Note\n007;1.234,5;13.02.2024;1,5\n1.000;2.000;01.03.2024;01.03.2024\n",
+    American: "sample_id\tdepth\tday\tnote\n007\t1,234.5\t2/13/2024\t1,5\n1.000\t2,000\t3/1/2024\t01.03.2024\n",
+    British: "Run;4\nsampleId;depth;day;note\n007;1 234.5;13 Feb 2024;1,5\n1.000;2000;1st March 2024;01.03.2024\n",
+  }),
+)("with a schema, %s spellings give the same rows, and text stays as it is", async (_, content) => {
+  expect(await read(content, typed)).toEqual(TYPED);
+});
+
+const one = (cell) => z.object({ a: cell });
+const [number, date] = [one(z.coerce.number()), one(z.coerce.date())];
+const monthFirst = (text) => new Date(Number(text.slice(6)), Number(text.slice(0, 2)) - 1, Number(text.slice(3, 5)));
+
+test.each([
+  ["a;b\n1.234;x\n", number, [{ a: 1.234 }]],
+  ["a;b\n1.234;0,5\n", number.extend({ b: z.coerce.number() }), [{ a: 1234, b: 0.5 }]],
+  ["a;b\n1.234;0,5\n", number.extend({ b: z.string() }), [{ a: 1.234, b: "0,5" }]],
+  ["a;b\n1,5;x\n", one(z.string().transform(Number)), [{ a: 1.5 }]],
+  ["a\n01/02/2024\n13/02/2024\n", one(z.iso.date()), [{ a: "2024-02-01" }, { a: "2024-02-13" }]],
+  ["a\n13.2.2024 1:30 PM\n", one(z.iso.datetime()), [{ a: "2024-02-13T13:30:00Z" }]],
+  ["a\n01.02.2024\n", date.transform(({ a }) => ({ day: a })), [{ day: new Date("2024-02-01") }]],
+  ["a\n01/02/2024\n", one(z.string().transform(monthFirst)), [{ a: new Date(2024, 0, 2) }]],
+  ["a;b\n1.000,5;x\n", one(z.string().transform((text) => text.split(",").length)), [{ a: 2 }]],
+  ["a,A\nx,y\n", one(z.string()), [{ a: "x" }]],
+  ["A,Other\nx,y\n", z.looseObject({ a: z.string() }), [{ a: "x", Other: "y" }]],
+  [
+    "Kind,Size\nbox,3\n",
+    z.discriminatedUnion("kind", [z.object({ kind: z.literal("box"), size: z.coerce.number() })]),
+    [{ kind: "box", size: 3 }],
+  ],
+])("the schema decides what is respelt: %j", async (content, rules, rows) => {
+  expect(await read(content, rules)).toEqual(rows);
+});
+
+test("a schema that is written by hand has its columns found too", async () => {
+  const validate = async ({ depth }) =>
+    Number.isNaN(Number(depth)) ? { issues: [{ message: "no", path: [{ key: "depth" }] }] } : { value: Number(depth) };
+  expect(await read("Depth;x\n2,5;y\n", { "~standard": { version: 1, vendor: "own", validate } })).toEqual([2.5]);
+});
+
+test.each([
+  ["a;b\n1,234;x\n", number, /s.csv:2: .*column a: "1,234" could be 1234 or 1.234\n.*option decimalMark/],
+  ["a\n01/02/2024\n", date, /s.csv:2: .*could have its day or its month first\n.*option dateOrder/],
+  ["a\n01/02/24\n", date, '"01/02/24" does not show which part is the year'],
+  ["a\n31/02/2024\n", date, 'column a holds "31/02/2024"'],
+  ["a;b\n1,5;x\n", one(z.coerce.number().max(1)), 'column a holds "1,5": Too big'],
+  ["A,_a\nx,y\n", one(z.string()), 'two columns are named "a"'],
+])("what a schema leaves open is refused: %j", async (content, rules, message) => {
+  await expect(read(content, rules)).rejects.toThrow(message);
+});
+
+test("options settle what a column does not", async () => {
+  const rules = number.extend({ b: z.coerce.date() });
+  expect(await read("a;b\n1,234;01/02/2024\n", rules, { decimalMark: ",", dateOrder: "dmy" })).toEqual([
+    { a: 1.234, b: new Date("2024-02-01") },
+  ]);
+  expect(() => sheet("s.csv", rules, { dateorder: "dmy" })).toThrow('Did you mean "dateOrder"?');
+  expect(() => sheet("s.csv", rules, { dateOrder: "ymd" })).toThrow('must be "dmy" or "mdy"');
 });

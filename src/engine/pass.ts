@@ -184,7 +184,7 @@ export class Pass implements Visitor, Deriver {
           source,
           () => true,
           async (file) => ({
-            ...this.known(await readSheet(file, spec.schema)),
+            ...this.known(await readSheet(file, spec)),
             lineage: source.lineage,
           }),
         );

@@ -1,6 +1,8 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { kindOf, UserError } from "../text/errors.ts";
+import type { SheetOptions } from "../text/sheet.ts";
 import { callerOf, type Site } from "../text/site.ts";
+import { suggest } from "../text/suggest.ts";
 import type { Dir, File } from "./handles.ts";
 import type { SourceSpec } from "./spec.ts";
 import { NO_INPUTS, Step } from "./step.ts";
@@ -37,24 +39,55 @@ export function glob(pattern: string, options: { readonly allowEmpty?: boolean }
   return source("glob", pattern, callerOf(glob), options.allowEmpty);
 }
 
+const SHEET_OPTIONS: Readonly<Record<keyof SheetOptions, readonly [form: RegExp, inWords: string]>> = {
+  worksheet: [/./, "a name"],
+  decimalMark: [/^[.,]$/, '"." or ","'],
+  dateOrder: [/^(dmy|mdy)$/, '"dmy" or "mdy"'],
+};
+
+function checkSheetOptions(options: unknown, { place }: Site): void {
+  if (typeof options !== "object" || options === null)
+    throw new UserError(`the options of sheet must be an object, but are ${kindOf(options)}`, { place });
+  for (const [name, value] of Object.entries(options)) {
+    if (!Object.hasOwn(SHEET_OPTIONS, name))
+      throw new UserError(`sheet has no option "${name}"`, { place, hint: suggest(name, Object.keys(SHEET_OPTIONS)) });
+    const [form, inWords] = SHEET_OPTIONS[name as keyof SheetOptions];
+    if (value !== undefined && !(typeof value === "string" && form.test(value)))
+      throw new UserError(`the option ${name} of sheet must be ${inWords}`, { place });
+  }
+}
+
 /**
- * The rows of a CSV or TSV sample sheet. With a Standard Schema (Zod, Valibot, ArkType), each row is checked and typed.
+ * The rows of a sample sheet in CSV, TSV or `.xlsx`. With a Standard Schema (Zod, Valibot, ArkType), each row is checked
+ * and typed.
  *
  * @example
  * sheet("samples.csv", z.object({ sample: z.string(), depth: z.coerce.number() }))
+ * sheet("plates.xlsx", undefined, { worksheet: "March" })
  */
-export function sheet(path: string | URL | Step<File>): Step<Record<string, string>[]>;
+export function sheet(
+  path: string | URL | Step<File>,
+  schema?: undefined,
+  options?: Pick<SheetOptions, "worksheet">,
+): Step<Record<string, string>[]>;
 export function sheet<Schema extends StandardSchemaV1>(
   path: string | URL | Step<File>,
   schema: Schema,
+  options?: SheetOptions,
 ): Step<StandardSchemaV1.InferOutput<Schema>[]>;
-export function sheet(path: string | URL | Step<File>, schema?: StandardSchemaV1): Step<unknown[]> {
+export function sheet(
+  path: string | URL | Step<File>,
+  schema?: StandardSchemaV1,
+  options: SheetOptions = {},
+): Step<unknown[]> {
   const site = callerOf(sheet);
   if (schema !== undefined && typeof schema?.["~standard"]?.validate !== "function") {
     throw new UserError("the second argument of sheet is not a Standard Schema", {
       place: site.place,
-      hint: "Give the schema of one row, from a library such as Zod, Valibot or ArkType.",
+      hint: "Give the schema of one row, from a library such as Zod, Valibot or ArkType, or undefined. Options come third.",
     });
   }
-  return new Step({ kind: "sheet", inputs: [path instanceof Step ? path : source("file", path, site)], site, schema });
+  checkSheetOptions(options, site);
+  const inputs = [path instanceof Step ? path : source("file", path, site)];
+  return new Step({ kind: "sheet", inputs, site, schema, options });
 }

@@ -1,4 +1,5 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
+import type { SheetOptions } from "../text/sheet.ts";
 import type { Site } from "../text/site.ts";
 import type { AnyFormat } from "./format.ts";
 import type { Context } from "./function.ts";
@@ -100,6 +101,7 @@ export interface SourceSpec extends Base {
 
 export interface SheetSpec extends Base {
   readonly kind: "sheet";
+  readonly options: SheetOptions;
   readonly schema: StandardSchemaV1 | undefined;
 }
 

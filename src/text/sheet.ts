@@ -1,16 +1,36 @@
 import { decodeSaved } from "./decode.ts";
 import { UserError } from "./errors.ts";
+import type { Conventions } from "./spellings.ts";
+
+/** The options of `sheet`. */
+export interface SheetOptions extends Conventions {
+  /** The name of the worksheet to read, in a workbook where several could be meant. */
+  readonly worksheet?: string;
+}
 
 export interface SheetRow {
   /** Where the row ends in the file, counted from 1. */
   readonly line: number;
   readonly cells: Record<string, string>;
+  /** The columns where a workbook holds a number, whose point is a decimal point whatever the other cells suggest. */
+  readonly exact?: readonly string[] | undefined;
 }
 
 export interface RawRow {
   readonly line: number;
   readonly cells: string[];
+  /** As in {@link SheetRow}, by position. */
+  readonly exact?: readonly number[];
 }
+
+/** The columns that a schema reads. */
+export interface Wanted {
+  readonly names: readonly string[];
+  readonly required: readonly string[];
+}
+
+/** In bytes of a file, and also in cells, since short rows under a wide header are filled up. */
+export const LARGEST_SHEET = 64 << 20;
 
 const DELIMITERS = ["\t", ",", ";", "|"];
 const SAMPLED_ROWS = 50;
@@ -49,14 +69,16 @@ export async function layoutOf(
   wanted: readonly string[] = [],
 ): Promise<Layout> {
   if (start.includes("\0")) {
-    throw new UserError("this is not a text file", { place: name, hint: "Save it as CSV or TSV." });
+    throw new UserError("this is not a text file", {
+      place: name,
+      hint: start.startsWith("PK") ? "Save it as CSV, or read a workbook with sheet()." : "Save it as CSV or TSV.",
+    });
   }
   const [hint = "", declared] = /^"?sep=(.)"?(?=\n)/i.exec(start) ?? [];
   const text = start.slice(hint.length);
   const delimiter = given ?? declared ?? (await detectDelimiter(text, name));
   const rows = await split(text, delimiter, name, SAMPLED_ROWS);
-  const hasWanted = (row: RawRow | undefined): boolean =>
-    wanted.every((column) => row?.cells.some((cell) => loosely(cell) === loosely(column)));
+  const hasWanted = (row: RawRow | undefined): boolean => hasAll(row, wanted);
   for (const other of hasWanted(rows[headerIndex(rows)])
     ? []
     : (given ?? declared)
@@ -72,22 +94,49 @@ export async function layoutOf(
  * Reads delimited text as people and spreadsheets save it: any usual encoding, line end and delimiter, a `sep=`
  * line, a title or `#` comments above the header, empty rows and padded cells. Every value stays text.
  */
-export async function parseSheet(bytes: Uint8Array, name: string): Promise<SheetRow[]> {
-  const text = decodeSaved(bytes).replace(/\r\n?/g, "\n");
-  const { delimiter, skipped } = await layoutOf(text, name);
-  const rows = await split(text.slice(skipped), delimiter, name);
-  const start = headerIndex(rows);
+export async function parseSheet(bytes: Uint8Array, name: string, wanted: Wanted): Promise<SheetRow[]> {
+  const text = decodeSaved(bytes, name).replace(/\r\n?/g, "\n");
+  const { delimiter, skipped } = await layoutOf(text, name, undefined, wanted.required);
+  return recordsOf(await split(text.slice(skipped), delimiter, name), name, wanted);
+}
+
+function hasAll(row: RawRow | undefined, names: readonly string[]): boolean {
+  return names.every((name) => row?.cells.some((cell) => loosely(cell) === loosely(name)));
+}
+
+/** The position of the header that has all these names, or -1. */
+export function headerWith(rows: readonly RawRow[], names: readonly string[]): number {
+  const usual = headerIndex(rows);
+  return hasAll(rows[usual], names) ? usual : rows.slice(0, SAMPLED_ROWS).findIndex((row) => hasAll(row, names));
+}
+
+/** The rows below the header, by its names. One that differs from a wanted name only in case or spacing gives way to it. */
+export function recordsOf(rows: readonly RawRow[], name: string, wanted: Wanted): SheetRow[] {
+  const found = headerWith(rows, wanted.required);
+  const start = found < 0 ? headerIndex(rows) : found;
   const header = rows[start];
   if (!header) throw new UserError("the sheet is empty", { place: name, hint: "Give it a header row." });
-  const names = header.cells.filter((cell) => cell !== "");
-  const repeated = names.find((cell, i) => names.indexOf(cell) !== i);
-  if (repeated !== undefined) {
-    throw new UserError(`two columns are named "${repeated}"`, {
-      place: `${name}:${header.line}`,
-      hint: "Rename one.",
+  if (header.cells.length * (rows.length - start) > LARGEST_SHEET) {
+    throw new UserError(`the sheet has more than the limit of ${LARGEST_SHEET} cells`, {
+      place: name,
+      hint: "Remove the columns that are not needed, or read it as a table.",
     });
   }
-  return rows.slice(start + 1).map((row) => toRecord(row, header.cells, name));
+  const lacking = wanted.names.filter((column) => !header.cells.includes(column));
+  const respelt = new Map(lacking.map((column) => [loosely(column), column]));
+  const columns = header.cells.map((cell) =>
+    wanted.names.includes(cell) ? cell : (respelt.get(loosely(cell)) ?? cell),
+  );
+  const seen = new Set<string>();
+  for (const column of columns) {
+    if (seen.has(column))
+      throw new UserError(`two columns are named "${column}"`, {
+        place: `${name}:${header.line}`,
+        hint: "Rename one.",
+      });
+    if (column !== "") seen.add(column);
+  }
+  return rows.slice(start + 1).map((row) => toRecord(row, columns, name));
 }
 
 /** For an error of `csv-parse` in the row that starts at `place`. */
@@ -152,7 +201,7 @@ function headerIndex(rows: readonly RawRow[]): number {
   );
 }
 
-function toRecord({ line, cells }: RawRow, header: readonly string[], name: string): SheetRow {
+function toRecord({ line, cells, exact }: RawRow, header: readonly string[], name: string): SheetRow {
   const stray = cells.findIndex((cell, i) => cell !== "" && !header[i]);
   if (stray >= 0) {
     throw new UserError(`column ${stray + 1} has a value but no name in the header`, {
@@ -161,5 +210,9 @@ function toRecord({ line, cells }: RawRow, header: readonly string[], name: stri
     });
   }
   const entries = header.map((column, i): [string, string] => [column, cells[i] ?? ""]);
-  return { line, cells: Object.fromEntries(entries.filter(([column]) => column !== "")) };
+  return {
+    line,
+    cells: Object.fromEntries(entries.filter(([column]) => column !== "")),
+    exact: exact?.map((i) => header[i] ?? ""),
+  };
 }

@@ -1,5 +1,15 @@
 /* Numbers and dates as people write them. What one cell leaves open, the other cells of its column may settle. */
 
+const WAYS_OUT = { decimalMark: '"." or ","', dateOrder: '"dmy" or "mdy"' };
+
+/** What the user says of cells that can be read in two ways. */
+export interface Conventions {
+  /** How to read `1,234`, where nothing else in its column tells. */
+  readonly decimalMark?: "." | ",";
+  /** How to read `01/02/2024`, where nothing else in its column tells. */
+  readonly dateOrder?: "dmy" | "mdy";
+}
+
 /** A cell can be read in two ways. The message says which. */
 export class Ambiguous extends Error {
   readonly about: "decimalMark" | "dateOrder";
@@ -7,6 +17,10 @@ export class Ambiguous extends Error {
   constructor(about: Ambiguous["about"], message: string) {
     super(message);
     this.about = about;
+  }
+
+  get hint(): string {
+    return `Say which, with the option ${this.about}: ${WAYS_OUT[this.about]}.`;
   }
 }
 

@@ -1,20 +1,17 @@
 import { Step } from "../../steps/step.ts";
+import type { Conventions } from "../../text/spellings.ts";
 import type { Expression, SortKey } from "./expression.ts";
 import { refusal } from "./refusal.ts";
 import type { Fields } from "./types.ts";
 
 /** The options of `readCsv`. */
-export interface CsvOptions {
+export interface CsvOptions extends Conventions {
   /** Found by looking at the file, unless it is given. */
   readonly delimiter?: string;
   /** With `false`, the file's columns are the schema's, in order. */
   readonly header?: boolean;
   /** What stands for null besides an empty cell, such as `["NA"]`. */
   readonly nulls?: readonly string[];
-  /** How to read `1,234`, where nothing else in its column tells. */
-  readonly decimalMark?: "." | ",";
-  /** How to read `01/02/2024`, where nothing else in its column tells. */
-  readonly dateOrder?: "dmy" | "mdy";
   /** Columns that a file may lack, and that are then null. */
   readonly optional?: readonly string[];
 }

@@ -11,8 +11,6 @@ import { type Fields, isInteger, isNumeric, isTemporal, namesOf, type Scalar } f
 import { spoolLine } from "./spool.ts";
 import type { TextFile } from "./text-file.ts";
 
-const WAYS_OUT = { decimalMark: '"." or ","', dateOrder: '"dmy" or "mdy"' };
-
 /** Where each column is in the header, or -1. A name is found whatever its case and spacing, if only one is like it. */
 function positionsOf(
   fields: Fields,
@@ -146,10 +144,7 @@ export class CsvFile {
         yield spoolLine(this.#fields, (_, type, i) => this.#cellOf(this.#textOf(cells, i), i, type as Scalar), place);
       } catch (error) {
         if (!(error instanceof Ambiguous)) throw error;
-        throw new UserError(error.message, {
-          place: place(),
-          hint: `Say which, with the option ${error.about}: ${WAYS_OUT[error.about]}.`,
-        });
+        throw new UserError(error.message, { place: place(), hint: error.hint });
       }
     }
   }
