@@ -124,6 +124,7 @@ test.each([
   ["a;b\n1,234;x\n", number, /s.csv:2: .*column a: "1,234" could be 1234 or 1.234\n.*option decimalMark/],
   ["a\n01/02/2024\n", date, /s.csv:2: .*could have its day or its month first\n.*option dateOrder/],
   ["a\n01/02/24\n", date, '"01/02/24" does not show which part is the year'],
+  ["a\n45335\n", date, "a spreadsheet's number for a day"],
   ["a\n31/02/2024\n", date, 'column a holds "31/02/2024"'],
   ["a;b\n1,5;x\n", one(z.coerce.number().max(1)), 'column a holds "1,5": Too big'],
   ["A,_a\nx,y\n", one(z.string()), 'two columns are named "a"'],

@@ -71,12 +71,19 @@ const PUNCTUATION = /[\x84\x85\x91-\x97\x99\xa0\xa1\xab\xae\xbb\xbf]/g;
 /** Shift-JIS, whose second bytes may be ASCII, or else a run of bytes beyond ASCII. */
 const WORDS = /((?:[\x81-\x9f][\x40-\x7e\x80-\xfc]){2,50})|[\x80-\xff]{3,100}/g;
 
+/** Signs that Western text seldom has, such as ƒ, ‡ and ¤, and never beside an accent. */
+const RARE = /[\x83\x86-\x89\x98\xa4\xa6\xa8\xac\xaf\xb8]/;
+/** In Shift-JIS also the low and angle quotes of its kana, and an opening quote in the middle of a word. */
+const RARE_IN_PAIRS = /[\x82\x8b\x9b]|[^\x91-\x97][\x91\x93]/;
+
 function isForeign(run: string, isInLatinWord: boolean): boolean {
   const chars = [...new Set(run.replace(PUNCTUATION, "").toLowerCase())];
-  const letters = chars.filter((char) => /[\xdf-\xf6\xf8-\xff]/.test(char));
+  if (chars.length < 3) return false;
   // Three may be a unit such as µÅ², or the middle of an Icelandic word.
-  const isLong = chars.length >= (isInLatinWord || letters.length < chars.length ? 4 : 3);
-  return isLong && letters.length > 0 && !ALPHABETS.some((alphabet) => chars.every((char) => alphabet.includes(char)));
+  if (chars.some((char) => !/[\xdf-\xf6\xf8-\xff]/.test(char)))
+    return run.replace(/^[\xa0\xab]+|[\xa0\xbb]+$/g, "").length > 3;
+  if (isInLatinWord && chars.length < 4) return false;
+  return !ALPHABETS.some((alphabet) => chars.every((char) => alphabet.includes(char)));
 }
 
 /** Weighs whether lines that are not UTF-8, given as Latin-1, are Windows-1252. Only a plain case counts against it. */
@@ -94,7 +101,7 @@ class CodePageEvidence {
     this.#balance -= line.replace(/[^\x80-\xff]+/g, "").length;
     for (const { 0: word, 1: pairs, index } of line.matchAll(WORDS)) {
       const isInLatinWord = /[a-z]/i.test(line.charAt(index - 1) + line.charAt(index + word.length));
-      if (!(pairs ? /[\x82\x83\x86-\x89\x8b\x98\x9b]/.test(word) : isForeign(word, isInLatinWord))) continue;
+      if (!RARE.test(word) && !(pairs ? RARE_IN_PAIRS.test(word) : isForeign(word, isInLatinWord))) continue;
       this.#balance += 3 * word.length;
       this.#first ??= { word, offset };
     }

@@ -92,8 +92,18 @@ async function coercionOf(
 
 const SHORT_YEAR = /^\d\d?([./-])(\d\d?)\1\d\d(?!\d)/;
 
-/** `Date` takes the month of 01/02/24 to come first, which is safe only where the column or the user says so. */
+/**
+ * `Date` takes a spreadsheet's day number for a year. And it takes the month of 01/02/24 to come first, which is safe
+ * only where the column or the user says so.
+ */
 function checkYears(rows: readonly SheetRow[], column: string, name: string, { dateOrder }: Conventions): void {
+  const serial = rows.find(({ cells }) => /^\d{5}([.,]\d+)?$/.test(cells[column] ?? ""));
+  if (serial) {
+    throw new UserError(`column ${column}: "${serial.cells[column]}" is a spreadsheet's number for a day, not a date`, {
+      place: `${name}:${serial.line}`,
+      hint: "Format the column as dates, and save it again.",
+    });
+  }
   const short = rows.filter(({ cells }) => SHORT_YEAR.test(cells[column] ?? ""));
   const showsMonthFirst = ({ cells }: SheetRow): boolean => Number(SHORT_YEAR.exec(cells[column] ?? "")?.[2]) > 12;
   if (!short[0] || (dateOrder ? dateOrder === "mdy" : short.some(showsMonthFirst))) return;
