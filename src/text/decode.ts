@@ -142,7 +142,7 @@ export function isPlainUtf8(head: Uint8Array): boolean {
 /** {@link decodeSaved} for a file of any size. Every line end becomes LF. */
 export async function* decodeSavedStream(chunks: AsyncIterable<Uint8Array>, name?: string): AsyncGenerator<string> {
   let wide: InstanceType<typeof TextDecoder> | false | undefined;
-  let [rest, isAfterReturn, line] = [Buffer.alloc(0), false, 1];
+  let [rest, isAfterReturn, line, unended] = [Buffer.alloc(0), false, 1, 0];
   const withLineFeeds = (text: string): string => {
     const from = isAfterReturn && text.startsWith("\n") ? 1 : 0;
     if (text !== "") isAfterReturn = text.endsWith("\r");
@@ -159,8 +159,12 @@ export async function* decodeSavedStream(chunks: AsyncIterable<Uint8Array>, name
       wide = encoding !== undefined && encoding !== "utf-8" && new TextDecoder(encoding);
       if (encoding === "utf-8") chunk = chunk.subarray(3);
     }
-    if (wide) yield withLineFeeds(wide.decode(chunk, { stream: true }));
-    else {
+    if (wide) {
+      const text = withLineFeeds(wide.decode(chunk, { stream: true }));
+      unended = text.includes("\n") ? text.length - text.lastIndexOf("\n") - 1 : unended + text.length;
+      if (unended > LONGEST_LINE) throw new LineTooLong();
+      yield text;
+    } else {
       const end = Math.max(chunk.lastIndexOf(0x0a), chunk.lastIndexOf(0x0d)) + 1;
       if (end > 0) yield narrow(Buffer.concat([rest, chunk.subarray(0, end)]));
       rest = Buffer.concat(end > 0 ? [chunk.subarray(end)] : [rest, chunk]);

@@ -1,8 +1,8 @@
-import { joined } from "../../store/handles.ts";
 import { messageOf, UserError } from "../../text/errors.ts";
 import { canonicalLoosely } from "../plan/cells.ts";
 import type { Scan } from "../plan/relation.ts";
 import { digitsOf, type Fields, itemOf } from "../plan/types.ts";
+import { itemsOf } from "./json-list.ts";
 import { Records } from "./spool.ts";
 import type { TextFile } from "./text-file.ts";
 
@@ -38,8 +38,16 @@ export async function* spoolJson(
   const records = new Records(fields, canonicalLoosely, optional);
   for (const file of files) {
     if (isList(await file.head())) {
-      const items = parsed(await joined(file.texts()), () => file.name) as unknown[];
-      for (const [i, item] of items.entries()) yield records.line(item, () => `${file.name}, item ${i + 1}`);
+      let count = 0;
+      const place = (): string => `${file.name}, item ${count}`;
+      for await (const items of itemsOf(file.texts(), file.name)) {
+        let spooled = "";
+        for (const item of items) {
+          count++;
+          spooled += records.line(parsed(item, place), place);
+        }
+        yield spooled;
+      }
       continue;
     }
     let number = 0;
