@@ -9,7 +9,7 @@ import { UserError } from "../text/errors.ts";
 import { DuckDbEngine } from "./duckdb/engine.ts";
 import { type Engine, QueryError } from "./engine.ts";
 import { type Canonical, canonical, Misfit, misfit } from "./plan/cells.ts";
-import { orderedScansOf, type Plan, type Relation, type Scan } from "./plan/relation.ts";
+import { longestChainOf, orderedScansOf, type Plan, type Relation, type Scan } from "./plan/relation.ts";
 import { type DataType, type Fields, isDecimal } from "./plan/types.ts";
 import { numbered } from "./read/numbered.ts";
 import { type Reading, readingOf } from "./read/scan.ts";
@@ -19,6 +19,7 @@ import { Query } from "./sql/query.ts";
 const HEAD = { rows: 5, columns: 50, characters: 80 };
 /** More than this would not fit into one stored value. */
 const MOST_COLLECTED = 1_000_000;
+const SAFE_CHAIN = 250;
 
 /** Gives a new path in a step's scratch folder at each call. */
 export function pathsIn(context: Context): () => string {
@@ -46,11 +47,15 @@ export class Computation {
   }
 
   async first(count: number): Promise<Record<string, unknown>[]> {
-    const rows = await this.#engine.rows(this.#query.first(Math.min(count, MOST_COLLECTED + 1)), this.#fields);
-    if (rows.length <= MOST_COLLECTED) return rows;
-    throw new UserError(`the table has more than the ${MOST_COLLECTED} rows that can be collected`, {
-      hint: "Give the table itself to a step, which reads it as a stream.",
-    });
+    const check = (rowCount: number): void => {
+      if (rowCount <= MOST_COLLECTED) return;
+      throw new UserError(`the table has more than the ${MOST_COLLECTED} rows that can be collected`, {
+        hint: "Give the table itself to a step, which reads it as a stream.",
+      });
+    };
+    const rows = await this.#engine.rows(this.#query.first(Math.min(count, MOST_COLLECTED + 1)), this.#fields, check);
+    check(rows.length);
+    return rows;
   }
 
   async table(step: string): Promise<TableHandle> {
@@ -81,6 +86,26 @@ function textOf(cell: unknown): string {
     : cell instanceof Date
       ? String(cell.toJSON())
       : String(cell);
+}
+
+/**
+ * DuckDB guards its stack with a depth of 1,000, and counts every operation against that. Only those that follow one
+ * another use much stack, so a wide plan is given more room. A long one would crash the process, as raw SQL might.
+ */
+async function allowWidth(engine: DuckDbEngine, plan: Plan): Promise<void> {
+  const { relations } = plan;
+  if (relations.length <= SAFE_CHAIN || longestChainOf(plan) > SAFE_CHAIN || relations.some(({ op }) => op === "sql"))
+    return;
+  await engine.run(`SET max_expression_depth = ${1000 + relations.length}`);
+}
+
+/** DuckDB's own advice is to lift its guard. */
+function inOwnWords(error: unknown): unknown {
+  if (!(error instanceof QueryError && error.message.includes("Max expression depth"))) return error;
+  return new UserError("the query nests deeper than DuckDB's limit of 1000 operations", {
+    hint: "Store a part of the table, or give union all its tables in one call.",
+    cause: error,
+  });
 }
 
 /** Runs a plan, given the values of its inputs. */
@@ -134,6 +159,7 @@ export async function compute<T>(
     return ask(new Computation(engine, query, (plan.relations.at(-1) as Relation).fields, attempt));
   };
   try {
+    if (engine instanceof DuckDbEngine) await allowWidth(engine, plan);
     return await run().catch(async (error: unknown) => {
       const doubted = [...readings].filter(([, { fallBack }]) => fallBack);
       if (!(error instanceof QueryError) || doubted.length === 0) throw error;
@@ -141,6 +167,8 @@ export async function compute<T>(
       for (const [scan, reading] of doubted) readings.set(scan, (await reading.fallBack?.()) ?? reading);
       return run();
     });
+  } catch (error) {
+    throw inOwnWords(error);
   } finally {
     await engine.close();
   }

@@ -26,7 +26,8 @@ export interface Engine {
   /** Gives what stands for a feed after `FROM`. */
   open(feed: Feed): Promise<string>;
   /** `fields` are those of the query's columns. */
-  rows(sql: string, fields: Fields): Promise<Record<string, unknown>[]>;
+  /** An engine that knows the number of rows before they fill the heap tells `onCount`, which may throw. */
+  rows(sql: string, fields: Fields, onCount?: (rowCount: number) => void): Promise<Record<string, unknown>[]>;
   /** `name` is that of a step whose result is to be stored. */
   write(sql: string, fields: Fields, name: string | undefined): Promise<Written>;
   close(): Promise<void>;

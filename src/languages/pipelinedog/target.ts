@@ -66,7 +66,11 @@ export function batchesOf(
   budget.spend(at, 0, chosen.reduce((sum, list) => sum + list.entries.length, 0) / 4);
   const all = chosen.flatMap((list) => list.entries);
   const line = read("line", (text) => {
-    const [, range, group, single, double] = (text.length <= LONGEST_LINE && LINE.exec(text)) || [];
+    if (text.length > LONGEST_LINE)
+      throw new UserError(`line is longer than the limit of ${LONGEST_LINE} characters`, {
+        hint: "Use ranges, or put the entries in a list of their own.",
+      });
+    const [, range, group, single, double] = LINE.exec(text) ?? [];
     if (range === undefined)
       throw new UserError("line must be RANGE, RANGE:GROUP or RANGE:GROUP:'SEP'", {
         hint: "Write it as in \"-:2:','\", with the separator in quotes.",

@@ -1,5 +1,5 @@
 import { rmSync } from "node:fs";
-import type { DuckDBConnection, DuckDBResult } from "@duckdb/node-api";
+import type { DuckDBConnection, DuckDBMaterializedResult } from "@duckdb/node-api";
 import type { Attempt } from "../../executors/attempt.ts";
 import { ScratchBytes } from "../../store/bytes.ts";
 import { mapFinding } from "../../store/objects.ts";
@@ -35,7 +35,7 @@ export class DuckDbEngine implements Engine {
     return new DuckDbEngine(await shared.instance.connect(), attempt, scratchPath);
   }
 
-  async run(sql: string): Promise<DuckDBResult> {
+  async run(sql: string): Promise<DuckDBMaterializedResult> {
     const { signal } = this.#attempt;
     signal.throwIfAborted();
     // An interrupt is lost on a query that still waits for its thread, so it is repeated.
@@ -66,9 +66,11 @@ export class DuckDbEngine implements Engine {
     return `read_csv(${common}, delim = ${duckdb.text(delimiter)}, quote = ${quote}, escape = ${quote}, header = ${hasHeader}, strict_mode = true, ${sizes})`;
   }
 
-  async rows(sql: string, fields: Fields): Promise<Record<string, unknown>[]> {
+  async rows(sql: string, fields: Fields, onCount?: (rowCount: number) => void): Promise<Record<string, unknown>[]> {
     const all: Record<string, unknown>[] = [];
-    for await (const rows of batchesOf(await this.run(sql), fields)) all.push(...rows);
+    const result = await this.run(sql);
+    onCount?.(result.rowCount);
+    for await (const rows of batchesOf(result, fields)) all.push(...rows);
     return all;
   }
 

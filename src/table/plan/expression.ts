@@ -71,7 +71,8 @@ export type Expression =
   | Call
   | Windowed;
 
-const LARGEST = { depth: 150, size: 100_000 };
+/** DuckDB takes seconds to plan an expression of this depth, and far longer beyond it. */
+const LARGEST = { depth: 400, size: 100_000 };
 const extents = new WeakMap<Expression, typeof LARGEST>();
 
 export function isAggregate(expression: Expression): boolean {
@@ -88,7 +89,10 @@ export function holds(expression: Expression, test: (part: Expression) => boolea
 }
 
 export function tooLarge(): Error {
-  return refusal("this expression is too large", "Give its parts names with withColumns, and build on those.");
+  return refusal(
+    `this expression is too large: it can be ${LARGEST.depth} deep, and have ${LARGEST.size} parts`,
+    "Give its parts names with withColumns, and build on those.",
+  );
 }
 
 export function call(

@@ -52,7 +52,7 @@ export type Action =
 /** One operation of a table's plan. It is part of a key as it stands, so its names and shape are for ever. */
 export type Relation = Action & { readonly fields: Fields; readonly inputs: readonly Relation[] };
 
-const MOST_OPERATIONS = 2000;
+const MOST_OPERATIONS = 5000;
 
 /** A plan, laid flat. */
 export interface Plan {
@@ -97,6 +97,17 @@ export function planOf(root: Relation): Plan {
     return isRecord ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1))) : value;
   });
   return { relations, inputs, text };
+}
+
+/** The most operations of a plan that follow one another. */
+export function longestChainOf({ relations }: Plan): number {
+  const lengths = new Map<Relation, number>();
+  let length = 0;
+  for (const relation of relations) {
+    length = 1 + relation.inputs.reduce((most, input) => Math.max(most, lengths.get(input) ?? 0), 0);
+    lengths.set(relation, length);
+  }
+  return length;
 }
 
 /** What gives a relation's rows their order, if they have one. */
