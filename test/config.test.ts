@@ -28,6 +28,22 @@ test("headrace.conf sets the store, params and steps, below the environment and 
   expect(project.readJson("made/given.json")[0]).toBe("over");
 });
 
+test("the config can make a step ephemeral, and run only one", async () => {
+  const project = new Project({
+    "pipeline.ts": `${IMPORTS}const first = step("first", { run: () => 1 });
+      export const second = step("second", { inputs: { first, n: param("n", 1) }, run: ({ first, n }) => first + n });
+      export const third = step("third", { inputs: { second }, run: ({ second }) => -second });`,
+    "headrace.conf": "steps.first.cache = ephemeral",
+    "only.conf": "only = third, params.n = 2",
+  });
+  expect(ran(await project.json())).toEqual(["first", "second", "third"]);
+  expect(ran(await project.json(["second", "--param", "n=2"]))).toEqual(["first", "second"]);
+  expect(ran(await project.json(["--config", "only.conf"]))).toEqual(["third"]);
+  expect(project.readJson("results/third.json")).toBe(-3);
+  const { status, stderr } = await project.cli(["run", "--config", "only.conf", "--param", "n=3"]);
+  expect([status === 0, stderr]).toEqual([false, expect.stringMatching(/error: .*second/)]);
+});
+
 test("a misspelt key is warned of, and a wrong value has its line and a caret", async () => {
   const project = new Project({
     "pipeline.ts": PIPELINE,

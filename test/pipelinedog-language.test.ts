@@ -34,6 +34,12 @@ test.each(casesOf("pipelinedog"))("projects: $name", ({ project, lists, commands
   expectCase(commands, project, lists);
 });
 
+test("input is another name for in, and a step has only one of them", () => {
+  const lists = { l: ["a", "b"] };
+  expect(commandsOf("1-1: {input: $l, run: cat ~A, ~A: {}}", lists)).toEqual(["cat a", "cat b"]);
+  expect(() => commandsOf("1-1: {in: l, input: l, run: cat}", lists)).toThrow("this step has both in and input");
+});
+
 test.each([
   [
     "a brace with no space, in both styles",

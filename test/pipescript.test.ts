@@ -2,7 +2,7 @@ import { chmodSync, readFileSync } from "node:fs";
 import { buffer } from "node:stream/consumers";
 import { expect, onTestFinished, test } from "vitest";
 import { ZipFile } from "yazl";
-import { listen } from "./support/moto.js";
+import { awsEnv, listen } from "./support/moto.js";
 import { expectPortable } from "./support/portable.ts";
 import { fieldOf, Project, ran } from "./support/project.ts";
 
@@ -120,6 +120,21 @@ test("sources come over HTTP, and a zip is a folder", async () => {
   project.remove(".headrace/downloads");
   expect(ran(await project.json())).toEqual(["o"]);
   expect(readFileSync(new URL(portable), "utf8")).not.toContain(server.url);
+});
+
+test("an s3n: URL names the same object as an s3: one", async () => {
+  const headers = { "content-length": 4, etag: '"1"', "last-modified": new Date(0).toUTCString() };
+  const server = await listen(({ url }, response) =>
+    url.split("?")[0] === "/bucket/data.txt"
+      ? response.writeHead(200, headers).end("one\n")
+      : response.writeHead(404).end(),
+  );
+  onTestFinished(server.close);
+  const project = new Project({ "pipeline.pipe": 'run cp {input: "s3n://bucket/data.txt"} {output: o}' });
+  const env = awsEnv(server.url);
+  expect([ran(await project.json([], { env })), project.read("results/o/o")]).toEqual([["o"], "one\n"]);
+  project.edit("pipeline.pipe", "s3n:", "s3:");
+  expect(ran(await project.json([], { env }))).toEqual([]);
 });
 
 test("each fault of a source or an output has its message, and exit status 1", async () => {

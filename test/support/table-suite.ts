@@ -315,6 +315,29 @@ export function tableSuite(optionsOf) {
     expect(await linesOf({ a: sales.sort("n").select("price").limit(3) })).toEqual({ a: ["2.50", "0.50", "2.00"] });
   });
 
+  test("a count is of the whole table, however many rows are taken", async () => {
+    const numbers = fromRows(
+      [2, 3, 1].map((n) => ({ n })),
+      { n: "int" },
+    );
+    const [one, two, three] = [{ n: 1 }, { n: 2 }, { n: 3 }];
+    expect(
+      await valuesOf({
+        none: numbers.takeWithCount(0),
+        some: numbers.takeWithCount(2),
+        more: numbers.takeWithCount(9),
+        byName: numbers.takeOrdered(1, "n"),
+        largest: numbers.takeOrdered(2, (c) => c.n.desc()),
+      }),
+    ).toEqual({
+      none: { rows: [], count: 3 },
+      some: { rows: [one, two], count: 3 },
+      more: { rows: [one, two, three], count: 3 },
+      byName: [one],
+      largest: [three, two],
+    });
+  });
+
   test("an order that no column tells outlasts a store and a function", async () => {
     const rows = [1, 3, 2].map((n, i) => ({ a: "abc"[i], n, at: MOMENT }));
     const sorted = fromRows(rows, { a: "string", n: "int", at: "timestamp" })
