@@ -1,21 +1,13 @@
 import { kindOf } from "../text/errors.ts";
-import {
-  type Call,
-  call,
-  converted,
-  type Expression,
-  isAggregate,
-  type Operation,
-  type SortKey,
-} from "./plan/expression.ts";
-import { aggregate, arithmetic, cast, expressionOf, type Kind, needing, Operand, unified } from "./plan/operations.ts";
+import { compare, given, logic, maths, ofMoment, ofText, padded, plainText, shifted, whole } from "./plan/calls.ts";
+import { type Call, call, converted, isAggregate, type SortKey } from "./plan/expression.ts";
+import { aggregate, arithmetic, cast, expressionOf, Operand, unified } from "./plan/operations.ts";
 import { readPattern, readReplacement, readSeparator, readTimeFormat } from "./plan/patterns.ts";
 import { averageType, roundedType, sumType } from "./plan/promotion.ts";
 import { refusal, wholeNumber } from "./plan/refusal.ts";
 import {
   type DataType,
   type Integer,
-  isDecimal,
   isInteger,
   itemOf,
   type List,
@@ -34,77 +26,6 @@ type Moment = Typed<Temporal>;
 const MOST_PLACES = 15;
 const UNITS = ["year", "quarter", "month", "week", "day", "hour", "minute", "second"] as const;
 
-/** An operand that must be of some kind. */
-function given(kind: Kind, operand: unknown, operation: string, near?: DataType): Expression {
-  return needing(kind, expressionOf(operand, near), operation);
-}
-
-function compare(operation: Operation, ...operands: unknown[]): Column<"boolean"> {
-  return new Column(call(operation, "boolean", unified(operands, operation)));
-}
-
-function logic(operation: Operation, ...operands: unknown[]): Column<"boolean"> {
-  return new Column(
-    call(
-      operation,
-      "boolean",
-      operands.map((operand) => given("a boolean", operand, operation, "boolean")),
-    ),
-  );
-}
-
-function maths(operation: Operation, ...operands: unknown[]): Column<"double"> {
-  const args = operands.map((operand) => converted(given("a number", operand, operation, "double"), "double"));
-  return new Column(call(operation, "double", args));
-}
-
-function ofText<T extends DataType>(
-  operation: Operation,
-  type: T,
-  operands: unknown[],
-  ...options: (string | number)[]
-): Column<T> {
-  return new Column(
-    call(
-      operation,
-      type,
-      operands.map((operand) => given("a string", operand, operation, "string")),
-      ...options,
-    ),
-  );
-}
-
-function ofMoment<T extends DataType>(operation: Operation, type: T, moment: unknown, ...options: string[]): Column<T> {
-  return new Column(call(operation, type, [given("a date or a timestamp", moment, operation)], ...options));
-}
-
-function whole(operation: "floor" | "ceil", operand: unknown): Expression {
-  const of = given("a number", operand, operation);
-  return isInteger(of.type)
-    ? converted(of, "bigint")
-    : call(operation, isDecimal(of.type) ? roundedType(of.type, 0) : "bigint", [of]);
-}
-
-function shifted(operation: "addDays" | "addMonths", moment: unknown, amount: unknown): Call {
-  const of = given("a date or a timestamp", moment, operation);
-  return call(operation, of.type, [of, converted(given("an integer", amount, operation, "int"), "int")]);
-}
-
-function plainText(text: unknown, what: string): string {
-  if (typeof text === "string") return text;
-  throw refusal(`${what} must be text, but is ${kindOf(text)}`);
-}
-
-function padded(operation: "padStart" | "padEnd", text: unknown, length: number, fill: string): Column<"string"> {
-  return ofText(
-    operation,
-    "string",
-    [text],
-    wholeNumber(length, "the length", 1, 10_000),
-    plainText(fill, "the fill") || " ",
-  );
-}
-
 /**
  * A value for each row of a table. Null goes through every operation: `null + 1` is null, and so is `null = null`.
  * What cannot be computed, such as an overflow or a division by zero, fails the step.
@@ -115,32 +36,32 @@ export class Column<out T extends DataType = DataType> extends Operand {
   }
 
   eq<U>(this: Typed<U>, other: NoInfer<Like<U>>): Column<"boolean"> {
-    return compare("eq", this, other);
+    return new Column(compare("eq", this, other));
   }
 
   ne<U>(this: Typed<U>, other: NoInfer<Like<U>>): Column<"boolean"> {
-    return compare("ne", this, other);
+    return new Column(compare("ne", this, other));
   }
 
   lt<U>(this: Typed<U>, other: NoInfer<Like<U>>): Column<"boolean"> {
-    return compare("lt", this, other);
+    return new Column(compare("lt", this, other));
   }
 
   le<U>(this: Typed<U>, other: NoInfer<Like<U>>): Column<"boolean"> {
-    return compare("le", this, other);
+    return new Column(compare("le", this, other));
   }
 
   gt<U>(this: Typed<U>, other: NoInfer<Like<U>>): Column<"boolean"> {
-    return compare("gt", this, other);
+    return new Column(compare("gt", this, other));
   }
 
   ge<U>(this: Typed<U>, other: NoInfer<Like<U>>): Column<"boolean"> {
-    return compare("ge", this, other);
+    return new Column(compare("ge", this, other));
   }
 
   /** Both ends count. */
   between<U>(this: Typed<U>, low: NoInfer<Like<U>>, high: NoInfer<Like<U>>): Column<"boolean"> {
-    return logic("and", compare("ge", this, low), compare("le", this, high));
+    return new Column(logic("and", new Operand(compare("ge", this, low)), new Operand(compare("le", this, high))));
   }
 
   isIn<U>(this: Typed<U>, values: readonly NoInfer<Like<U>>[]): Column<"boolean"> {
@@ -165,15 +86,15 @@ export class Column<out T extends DataType = DataType> extends Operand {
   }
 
   and(this: Typed<"boolean">, other: Like<"boolean">): Column<"boolean"> {
-    return logic("and", this, other);
+    return new Column(logic("and", this, other));
   }
 
   or(this: Typed<"boolean">, other: Like<"boolean">): Column<"boolean"> {
-    return logic("or", this, other);
+    return new Column(logic("or", this, other));
   }
 
   not(this: Typed<"boolean">): Column<"boolean"> {
-    return logic("not", this);
+    return new Column(logic("not", this));
   }
 
   /** A value that does not fit fails the step. A number loses its fraction on the way to an integer. */
@@ -241,142 +162,146 @@ export class Column<out T extends DataType = DataType> extends Operand {
 
   /** NaN below zero. */
   sqrt(this: Num): Column<"double"> {
-    return maths("sqrt", this);
+    return new Column(maths("sqrt", this));
   }
 
   exp(this: Num): Column<"double"> {
-    return maths("exp", this);
+    return new Column(maths("exp", this));
   }
 
   /** The natural logarithm. It is null at zero and below. */
   log(this: Num): Column<"double"> {
-    return maths("log", this);
+    return new Column(maths("log", this));
   }
 
   log10(this: Num): Column<"double"> {
-    return maths("log10", this);
+    return new Column(maths("log10", this));
   }
 
   pow(this: Num, exponent: Like<"double">): Column<"double"> {
-    return maths("pow", this, exponent);
+    return new Column(maths("pow", this, exponent));
   }
 
   upper(this: Text): Column<"string"> {
-    return ofText("upper", "string", [this]);
+    return new Column(ofText("upper", "string", [this]));
   }
 
   lower(this: Text): Column<"string"> {
-    return ofText("lower", "string", [this]);
+    return new Column(ofText("lower", "string", [this]));
   }
 
   /** Removes spaces from both ends. */
   trim(this: Text): Column<"string"> {
-    return ofText("trim", "string", [this]);
+    return new Column(ofText("trim", "string", [this]));
   }
 
   /** In code points. */
   length(this: Text): Column<"int"> {
-    return ofText("length", "int", [this]);
+    return new Column(ofText("length", "int", [this]));
   }
 
   /** `start` counts from 1, as in SQL. */
   substring(this: Text, start: number, length = 2 ** 30): Column<"string"> {
-    return ofText(
-      "substring",
-      "string",
-      [this],
-      wholeNumber(start, "the start", 1, 2 ** 29),
-      wholeNumber(length, "the length", 0, 2 ** 30),
+    return new Column(
+      ofText(
+        "substring",
+        "string",
+        [this],
+        wholeNumber(start, "the start", 1, 2 ** 29),
+        wholeNumber(length, "the length", 0, 2 ** 30),
+      ),
     );
   }
 
   contains(this: Text, part: Like<"string">): Column<"boolean"> {
-    return ofText("contains", "boolean", [this, part]);
+    return new Column(ofText("contains", "boolean", [this, part]));
   }
 
   startsWith(this: Text, part: Like<"string">): Column<"boolean"> {
-    return ofText("startsWith", "boolean", [this, part]);
+    return new Column(ofText("startsWith", "boolean", [this, part]));
   }
 
   endsWith(this: Text, part: Like<"string">): Column<"boolean"> {
-    return ofText("endsWith", "boolean", [this, part]);
+    return new Column(ofText("endsWith", "boolean", [this, part]));
   }
 
   /** Replaces plain text, wherever it stands. */
   replace(this: Text, part: Like<"string">, by: Like<"string">): Column<"string"> {
-    return ofText("replace", "string", [this, part, by]);
+    return new Column(ofText("replace", "string", [this, part, by]));
   }
 
   /** Longer text is cut to the length. */
   padStart(this: Text, length: number, fill = " "): Column<"string"> {
-    return padded("padStart", this, length, fill);
+    return new Column(padded("padStart", this, length, fill));
   }
 
   padEnd(this: Text, length: number, fill = " "): Column<"string"> {
-    return padded("padEnd", this, length, fill);
+    return new Column(padded("padEnd", this, length, fill));
   }
 
   /** Whether the pattern is found anywhere in the text. */
   matches(this: Text, pattern: RegExp | string): Column<"boolean"> {
-    return ofText("matches", "boolean", [this], readPattern(pattern).source);
+    return new Column(ofText("matches", "boolean", [this], readPattern(pattern).source));
   }
 
   /** Replaces every match. `$1` stands for a group. */
   regexpReplace(this: Text, pattern: RegExp | string, by: string): Column<"string"> {
     const read = readSeparator(pattern, "regexpReplace");
-    return ofText("regexpReplace", "string", [this], read.source, ...readReplacement(by, read));
+    return new Column(ofText("regexpReplace", "string", [this], read.source, ...readReplacement(by, read)));
   }
 
   /** A group of the first match, or empty text. By default the first group, if the pattern has one. */
   regexpExtract(this: Text, pattern: RegExp | string, group?: number): Column<"string"> {
     const { source, groups } = readPattern(pattern);
-    return ofText(
-      "regexpExtract",
-      "string",
-      [this],
-      source,
-      wholeNumber(group ?? Math.min(groups, 1), "the group", 0, Math.min(groups, 9)),
+    return new Column(
+      ofText(
+        "regexpExtract",
+        "string",
+        [this],
+        source,
+        wholeNumber(group ?? Math.min(groups, 1), "the group", 0, Math.min(groups, 9)),
+      ),
     );
   }
 
   /** The separator is a regular expression, even when it is given as text. */
   split(this: Text, pattern: RegExp | string): Column<"string[]"> {
-    return ofText("split", "string[]", [this], readSeparator(pattern, "split").source);
+    return new Column(ofText("split", "string[]", [this], readSeparator(pattern, "split").source));
   }
 
   year(this: Moment): Column<"int"> {
-    return ofMoment("year", "int", this);
+    return new Column(ofMoment("year", "int", this));
   }
 
   month(this: Moment): Column<"int"> {
-    return ofMoment("month", "int", this);
+    return new Column(ofMoment("month", "int", this));
   }
 
   day(this: Moment): Column<"int"> {
-    return ofMoment("day", "int", this);
+    return new Column(ofMoment("day", "int", this));
   }
 
   /** In UTC, like every part of a timestamp. */
   hour(this: Moment): Column<"int"> {
-    return ofMoment("hour", "int", this);
+    return new Column(ofMoment("hour", "int", this));
   }
 
   minute(this: Moment): Column<"int"> {
-    return ofMoment("minute", "int", this);
+    return new Column(ofMoment("minute", "int", this));
   }
 
   second(this: Moment): Column<"int"> {
-    return ofMoment("second", "int", this);
+    return new Column(ofMoment("second", "int", this));
   }
 
   /** Sunday is 1. */
   dayOfWeek(this: Moment): Column<"int"> {
-    return ofMoment("dayOfWeek", "int", this);
+    return new Column(ofMoment("dayOfWeek", "int", this));
   }
 
   /** Whole seconds since 1970. */
   epochSeconds(this: Moment): Column<"bigint"> {
-    return ofMoment("epochSeconds", "bigint", this);
+    return new Column(ofMoment("epochSeconds", "bigint", this));
   }
 
   addDays<U extends Temporal>(this: Typed<U>, days: Like<"int">): Column<U> {
@@ -399,12 +324,12 @@ export class Column<out T extends DataType = DataType> extends Operand {
   /** The start of its year, month and so on. A week starts on Monday. */
   truncate<U extends Temporal>(this: Typed<U>, unit: (typeof UNITS)[number]): Column<U> {
     if (!UNITS.includes(unit)) throw refusal(`the unit must be one of ${UNITS.join(", ")}`);
-    return ofMoment("truncate", this.type, this, unit);
+    return new Column(ofMoment("truncate", this.type, this, unit));
   }
 
   /** As in `"yyyy-MM-dd HH:mm:ss.SSS"`. */
   format(this: Moment, format: string): Column<"string"> {
-    return ofMoment("format", "string", this, readTimeFormat(format));
+    return new Column(ofMoment("format", "string", this, readTimeFormat(format)));
   }
 
   /** An item of a list, counted from 0. An index that is out of range fails the step. */

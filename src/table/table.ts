@@ -1,6 +1,5 @@
 import { rmSync } from "node:fs";
 import { attemptOf } from "../executors/run-function.ts";
-import { isRecord } from "../steps/all.ts";
 import type { Context } from "../steps/function.ts";
 import type { Dir, File } from "../steps/handles.ts";
 import { DEFAULTS } from "../steps/settings.ts";
@@ -10,26 +9,21 @@ import { TableHandle } from "../store/table-handle.ts";
 import { safeName } from "../store/workspace.ts";
 import { kindOf } from "../text/errors.ts";
 import { callerOf, type Site } from "../text/site.ts";
-import { Column } from "./column.ts";
+import { type Columns, called, columnsIn, conditionOf, named } from "./callbacks.ts";
 import type { Computation } from "./compute.ts";
 import { readTable } from "./duckdb/rows.ts";
 import { exportTable, type TextFormat } from "./export.ts";
 import * as build from "./plan/build.ts";
-import type { Expression } from "./plan/expression.ts";
-import { expressionOf } from "./plan/operations.ts";
 import { checkOptionNames, readDelimiter, refusal, wholeNumber } from "./plan/refusal.ts";
 import { type JoinKind, ordererOf, type Relation, visibleOrderOf } from "./plan/relation.ts";
 import { sample } from "./plan/sample.ts";
-import { type DataType, itemOf, type List, namesOf, type Row, readSchema, type Schema, typeOf } from "./plan/types.ts";
+import { itemOf, type List, namesOf, type Row, readSchema, type Schema, typeOf } from "./plan/types.ts";
 import { spoolRows } from "./read/rows.ts";
 import { builtInSpec, headingOf, planSpec, scanOfSpool, spoolFile, type TableOptions, tableSpec } from "./steps.ts";
 import type { Flat, Item, Merged, Typed, TypesOf, Value } from "./typing.ts";
 import { type Order, sortKeysOf } from "./window.ts";
 
 TableHandle.read = readTable;
-
-/** What a callback gets: each column by its name. */
-export type Columns<S> = { readonly [Name in keyof S]: Column<S[Name] & DataType> };
 
 /** What a step gets for a table: a folder of Parquet files, which is also a stream of rows. */
 export interface TableData<S> extends Dir, AsyncIterable<Row<S>> {
@@ -59,45 +53,6 @@ type Rows<S> = Iterable<Partial<Row<S>>> | AsyncIterable<Partial<Row<S>>>;
 
 /** The plan of a table. */
 export let relationOf: (table: unknown, of: string) => Relation;
-
-/** A name that the table lacks is refused, and is not `undefined`. */
-function columnsIn<S>(relation: Relation, side = 0): Columns<S> {
-  const columns = Object.fromEntries(
-    build.columnsOf(relation, side).map(([name, column]) => [name, new Column(column)]),
-  );
-  const get = (_: unknown, name: string | symbol): unknown =>
-    typeof name === "symbol" ? undefined : typeOf(name, relation.fields) && columns[name];
-  return new Proxy(columns, { get }) as Columns<S>;
-}
-
-function called<Arguments extends unknown[], T>(
-  callback: (...args: Arguments) => T,
-  of: string,
-  ...args: Arguments
-): T {
-  if (typeof callback === "function") return callback(...args);
-  throw refusal(
-    `${of} needs a function, but was given ${kindOf(callback)}`,
-    `Write ${of}((c) => …), where c has the columns.`,
-  );
-}
-
-function named<S>(callback: (columns: Columns<S>) => unknown, relation: Relation, of: string): build.Named {
-  const values = called(callback, of, columnsIn<S>(relation));
-  if (isRecord(values)) return Object.entries(values).map(([name, value]) => [name, expressionOf(value)]);
-  throw refusal(
-    `the function of ${of} must give a record, but gave ${kindOf(values)}`,
-    "Write (c) => ({ name: … }), with the parentheses.",
-  );
-}
-
-function conditionOf(value: unknown, of: string): Expression {
-  if (value instanceof Column) return value.expression;
-  throw refusal(
-    `the function of ${of} must give a column, but gave ${kindOf(value)}`,
-    "Compare with methods such as eq(), and not with ===.",
-  );
-}
 
 /**
  * A lazy, typed table. Its operations fuse into one query, up to a `store`. As the input of a step it is a
