@@ -8,7 +8,8 @@ import { MARK } from "./process-tree.ts";
 const TOO_OLD = 99;
 
 /**
- * Reads a length and that much script, runs it in a process group of its own, and answers with its status and pid.
+ * Forks ahead of need, into a process group of its own. The fork reads a length and that much script, and runs it.
+ * The answer is its status and pid.
  * If the group lives on, the loop ends, so that what is left in its session is never taken for the next process's.
  * Job control is on only for the fork, or `wait` would take a process that is stopped for one that has ended.
  */
@@ -16,9 +17,9 @@ const LOOP = `
 exec 2>&1
 ((BASH_VERSINFO > 4)) || exit ${TOO_OLD}
 unset -v PWD OLDPWD SHLVL
-while read -r _hr && read -r -N "$_hr" _hr; do
+while :; do
   set -m
-  (eval "$_hr") &
+  (if read -r _hr && read -r -N "$_hr" _hr; then eval "$_hr"; else kill $$; fi) &
   set +m
   wait $!
   _hr=$?
