@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { rmSync } from "node:fs";
 import { join } from "node:path";
+import { globSync } from "tinyglobby";
 import { headrace, inFolder, median, resultOf } from "./harness.js";
 
 const IMPORTS = 'import { all, command, glob, listOf, param, sh, step } from "headrace";';
@@ -25,13 +26,20 @@ export async function* stream() {
   });
 }
 
+/** Has the next run lay out its graph, as it would after any change. */
+function forgetPrecedents(folder) {
+  for (const path of globSync(".headrace/precedent-*", { cwd: folder, absolute: true })) rmSync(path);
+}
+
 async function coldAndWarm(what, files, args, check) {
   return inFolder(files, async (folder) => {
     const [cold, warm] = [await headrace(folder, args), await headrace(folder, args)];
+    forgetPrecedents(folder);
+    const laidOut = await headrace(folder, args);
     check(folder);
-    assert.equal(warm.ran, 0);
+    assert.equal(warm.ran + laidOut.ran, 0);
     const figures = ({ seconds, megabytes }) => `${seconds.toFixed(1)} s, ${megabytes.toFixed(0)} MB`;
-    return [what, `cold ${figures(cold)}; cached ${figures(warm)}`];
+    return [what, `cold ${figures(cold)}; cached ${figures(laidOut)}; nothing to do ${figures(warm)}`];
   });
 }
 
@@ -52,6 +60,7 @@ async function trackingCost(pipeline, args, rounds, isUnparsed = false) {
   return inFolder({ "on.ts": pipeline(true), "off.ts": pipeline(false) }, async (folder) => {
     const differences = [];
     for (let round = 0; round <= rounds; round++) {
+      forgetPrecedents(folder);
       if (isUnparsed) rmSync(join(folder, ".headrace/syntax-index"), { force: true });
       const [on, off] = [
         await headrace(folder, ["run", "on.ts", ...args]),

@@ -1,6 +1,6 @@
 import { tracesOf } from "../keys/code/step-traces.ts";
 import type { Trace } from "../keys/code/trace.ts";
-import type { Tracker } from "../keys/code/tracker.ts";
+import { expectingEntries, type Tracker } from "../keys/code/tracker.ts";
 import type { Digest } from "../keys/digest.ts";
 import { withOptions } from "../steps/settings.ts";
 import { isTask, type Spec } from "../steps/spec.ts";
@@ -27,6 +27,8 @@ export interface Frame {
   /** The outer variables that the callback writes to. */
   readonly writes: ReadonlySet<string>;
 }
+
+const READ_TOGETHER = 100;
 
 export const NO_NODES: readonly Node[] = [];
 
@@ -134,6 +136,18 @@ export class Graph {
     }
     for (const node of made) this.#onNode(node);
     return root;
+  }
+
+  /** Adds what some calls of a callback gave. */
+  addAll(calls: readonly { readonly step: Step<unknown>; readonly frame: Frame }[]): Node[] {
+    return Array.from({ length: Math.ceil(calls.length / READ_TOGETHER) }, (_, i) => {
+      const some = calls.slice(i * READ_TOGETHER, (i + 1) * READ_TOGETHER);
+      const specs = some.map(({ step }) => specOf(step));
+      const fns = specs.flatMap((spec) =>
+        spec.kind === "function" && spec.settings.trackCode && !spec.builtIn ? spec.run : [],
+      );
+      return expectingEntries(fns, () => some.map(({ step, frame }) => this.add(step, frame)));
+    }).flat();
   }
 
   #withSettings(spec: Spec): Spec {

@@ -263,7 +263,7 @@ export class Pass implements Visitor, Deriver {
       (value) => callBack(node, source, value, tracker),
     );
     this.#calls.set(node, calls);
-    node.built = calls.map(({ step, frame }) => this.graph.add(step, frame));
+    node.built = this.graph.addAll(calls);
     for (const warning of leaksOf(node, calls[0]?.frame)) this.#session.warn(warning);
     if (--this.#uncalled === 0) this.progress.insist(() => this.#inspect([...this.graph.nodes]));
     return node.built;

@@ -4,6 +4,17 @@ import { isStep, type Outcome, type RunNode } from "../store/run-record.ts";
 /** How many items of one fan-out keep the ends of their logs. The others have links. */
 const MOST_LOG_ENDS = 50;
 
+/** An object that is given this many fields one by one becomes a hash table, which takes five times the room. */
+function blankNode(): Record<keyof RunNode, undefined> {
+  const _ = undefined;
+  // biome-ignore format: a line for each of the three interfaces
+  return {
+    id: _, kind: _, name: _, label: _, inputs: _, builtBy: _, built: _, cache: _, description: _, version: _, inputNames: _, place: _, command: _, code: _,
+    files: _, stored: _, upload: _, value: _,
+    status: _, reason: _, key: _, record: _, outputs: _, logs: _, logEnd: _, table: _, origin: _, started: _, duration: _, failure: _,
+  };
+}
+
 /** Builds the graph of a run record from the run's events. A live page has one too. */
 export class Recorder {
   /** By id. A step that has `started` and no status is running. */
@@ -12,7 +23,7 @@ export class Recorder {
   readonly #logEnds = new Map<string | undefined, number>();
 
   hear(event: RunEvent): void {
-    if (event.type === "node") this.nodes[event.node.id] = Object.assign({}, event.node);
+    if (event.type === "node") this.nodes[event.node.id] = Object.assign<object, RunNode>(blankNode(), event.node);
     else if (event.type === "built") this.#amend(event.id, { built: event.built });
     else if (event.type === "found") this.#amend(event.id, event.findings);
     else if (event.type === "started")

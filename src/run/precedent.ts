@@ -56,7 +56,7 @@ function atRest(node: RunNode, { id, user, host, started }: RunHeading): RunNode
   if (cache === "ephemeral" || node.origin) return undefined;
   const began = new Date(Date.parse(started) + (node.started ?? 0)).toISOString();
   const origin = { run: id, user, host, started: began, reason };
-  return { ...node, status: "cached", reason: "up to date", started: undefined, origin };
+  return Object.assign({ ...node }, { status: "cached", reason: "up to date", started: undefined, origin } as const);
 }
 
 /**

@@ -71,12 +71,27 @@ class Inspector {
     }).result;
   }
 
+  /** Like `properties` for each of some objects, with one question for each where that has two. */
+  propertiesOfAll(values: readonly object[]): Properties[] {
+    return this.properties(values)
+      .result.slice(0, values.length)
+      .map(({ value }) => this.#propertiesOf(value?.objectId));
+  }
+
+  #propertiesOf(objectId: string | undefined): Properties {
+    this.#looks++;
+    return this.#post<Properties>("Runtime.getProperties", { objectId, ownProperties: true });
+  }
+
   properties(value: object): Properties {
-    if (++this.#looks % LOOKS_BETWEEN_RELEASES === 0) this.#post("Runtime.releaseObjectGroup", { objectGroup: GROUP });
+    if (this.#looks >= LOOKS_BETWEEN_RELEASES) {
+      this.#post("Runtime.releaseObjectGroup", { objectGroup: GROUP });
+      this.#looks = 0;
+    }
     this.#tray.value = value;
     const { objectId } = this.#onTray("function () { return this.value }", []);
     this.#tray.value = undefined;
-    return this.#post<Properties>("Runtime.getProperties", { objectId, ownProperties: true });
+    return this.#propertiesOf(objectId);
   }
 
   values(remote: readonly Runtime.RemoteObject[]): unknown[] {
@@ -116,17 +131,32 @@ function scriptIdOf(properties: Properties): string | undefined {
   return (slot(properties, "FunctionLocation")?.value as { scriptId: string } | undefined)?.scriptId;
 }
 
+function closuresOf(all: readonly Properties[]): (Closure | undefined)[] {
+  const lists = inspector().values(all.map((properties) => slot(properties, "Scopes") ?? { type: "undefined" }));
+  return all.map((properties, i) => {
+    const id = scriptIdOf(properties);
+    if (id === undefined) return undefined;
+    const scopes = Array.from((lists[i] ?? []) as ArrayLike<Scope>);
+    return { script: inspector().script(id), scopes: scopes.filter(({ description }) => description !== "Global") };
+  });
+}
+
+const readAhead = new Map<object, Closure | undefined>();
+
 /** What a function has captured. Native and bound functions have no closure. */
 export function closureOf(fn: object): Closure | undefined {
-  const properties = inspector().properties(fn);
-  const id = scriptIdOf(properties);
-  const list = slot(properties, "Scopes");
-  if (id === undefined) return undefined;
-  const scopes = list ? Array.from(inspector().values([list])[0] as ArrayLike<Scope>) : [];
-  return {
-    script: inspector().script(id),
-    scopes: scopes.filter(({ description }) => description !== "Global"),
-  };
+  return readAhead.get(fn) ?? closuresOf([inspector().properties(fn)])[0];
+}
+
+/** Reads some closures together, which takes half as long, for `use`. That must run none of the user's code. */
+export function withClosuresOf<T>(fns: readonly object[], use: () => T): T {
+  if (fns.length > 1)
+    closuresOf(inspector().propertiesOfAll(fns)).forEach((closure, i) => void readAhead.set(fns[i] as object, closure));
+  try {
+    return use();
+  } finally {
+    readAhead.clear();
+  }
 }
 
 /** The values in some internal slots, such as `Target` and `Handler` of a proxy. */

@@ -5,7 +5,7 @@ import { CallbackWrites } from "./callback-writes.ts";
 import { type Description, type Fact, unseen } from "./facts.ts";
 import { functionSyntax, sourceOf } from "./function-syntax.ts";
 import { Functions } from "./functions.ts";
-import { slotsOf } from "./inspector.ts";
+import { slotsOf, withClosuresOf } from "./inspector.ts";
 import { isObject, Merkle, snapshot } from "./merkle.ts";
 import { Modules } from "./modules.ts";
 import { describeObject } from "./objects.ts";
@@ -90,10 +90,24 @@ export class Tracker {
 
   /** Like {@link trace}, for a function that only Headrace calls. One with no free names needs no inspector. */
   traceEntry(fn: object, passEnv?: readonly string[]): Trace {
-    const syntax = types.isProxy(fn) ? undefined : functionSyntax(sourceOf(fn));
-    const isClosed = syntax?.references.length === 0 && syntax.imports.length === 0 && !syntax.borrowsThis;
-    return isClosed ? new Trace(this, syntax.digest, undefined, []) : this.trace(fn, passEnv);
+    const digest = digestIfClosed(fn);
+    return digest ? new Trace(this, digest, undefined, []) : this.trace(fn, passEnv);
   }
+}
+
+function digestIfClosed(fn: object): Digest | undefined {
+  const syntax = types.isProxy(fn) ? undefined : functionSyntax(sourceOf(fn));
+  const isClosed = syntax?.references.length === 0 && syntax.imports.length === 0 && !syntax.borrowsThis;
+  return isClosed ? syntax.digest : undefined;
+}
+
+/** Calls `use`, which is going to trace some entries, in a way that makes that quicker. */
+export function expectingEntries<T>(fns: readonly object[], use: () => T): T {
+  const isPlain = (fn: object): boolean => !types.isProxy(fn) && !Object.hasOwn(fn, "prototype");
+  return withClosuresOf(
+    fns.filter((fn) => isPlain(fn) && !digestIfClosed(fn)),
+    use,
+  );
 }
 
 /** Whether a function can tell in what order its inputs were written. */
