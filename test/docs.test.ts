@@ -11,6 +11,7 @@ import { CHECKOUT, CLI, launch, Project } from "./support/project.ts";
 
 const PAGES = [
   "README.md",
+  "CONTRIBUTING.md",
   ...readdirSync(join(CHECKOUT, "docs"))
     .filter((name) => name.endsWith(".md"))
     .map((name) => `docs/${name}`),
@@ -70,6 +71,12 @@ test("every TypeScript example compiles", async () => {
     stdout: "",
     status: 0,
   });
+});
+
+test("no example escapes both", () => {
+  const others = PAGES.flatMap(blocksOf).filter(({ language, file }) => !file && !/^(console|ts)$/.test(language));
+  // These are the two commands that CI itself begins with.
+  expect(others.map(({ text }) => text.replace(/ *#.*/g, ""))).toEqual(["npm ci && npm start\nnpm ci && npm test\n"]);
 });
 
 test("every link leads somewhere", () => {
