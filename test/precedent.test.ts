@@ -100,3 +100,27 @@ test("what a pipeline reads as it loads counts, even where it only swaps one ste
     expect([summary.isForegone, project.read("results/chosen/stdout")]).toEqual([isForegone, `${WHICH}\n`]);
   }
 });
+
+test("what Headrace holds for a callback counts too: an override, or the keys of a grouping", async () => {
+  const ends = [
+    `const inner = param("inner", "own");
+      export const chosen = override(param("p", 1).flatMap(() => inner), [inner, process.env.WHICH]);`,
+    `const groups = fromRows([{ a: "x", b: "y" }], { a: "string", b: "string" }).groupBy(process.env.WHICH);
+      const counted = param("p", 1).flatMap(() => groups.aggregate(() => ({ n: count() })).collect("counted"));
+      export const chosen = counted.map(([row]) => Object.keys(row)[0]);`,
+  ];
+  for (const end of ends) {
+    const project = new Project({
+      ...FILES,
+      "pipeline.ts": `${IMPORTS}
+        import { count, fromRows } from "headrace/table";
+        import { override } from "headrace/testing";
+        export const counts = ${COUNTS};
+        ${end}`,
+    });
+    for (const WHICH of ["a", "a", "b"]) {
+      await project.json([], { env: { WHICH } });
+      expect([end, project.readJson("results/chosen.json")]).toEqual([end, WHICH]);
+    }
+  }
+});

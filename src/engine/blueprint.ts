@@ -32,6 +32,8 @@ export function blueprintOf(targets: readonly Step<unknown>[], session: Session)
   const hash = createHash("sha256").update(JSON.stringify(roots.map(numberOf)));
   const files = new Set<string>();
   for (const node of numbers.keys()) {
+    // An override within a callback is in no trace, and its replacement is not in the graph yet.
+    if (node.is("each", "flatMap") && node.spec.adapt) return undefined;
     const inPlay = tracesInPlay(node, session);
     if (inPlay.some((trace) => trace?.isPure() === false)) return undefined;
     for (const trace of inPlay) for (const file of trace?.files() ?? []) files.add(file);

@@ -63,7 +63,7 @@ export class Functions {
       case "package":
         return this.#packaged(fn, source, closure, origin.package);
       case "headrace":
-        return ofHeadrace(fn);
+        return ofHeadrace(fn, closure.scopes);
       case "node":
         return madeByNode(fn, source, closure);
     }
@@ -192,11 +192,12 @@ function inspectable(fn: object): object {
   return members.filter(isObject).find((member) => typeof member === "function" && member !== fn) ?? fn;
 }
 
-function ofHeadrace(fn: object): Description {
+/** Only the name counts, so one that a call made, as `groupBy` makes `aggregate`, holds more than its items tell. */
+function ofHeadrace(fn: object, scopes: readonly Scope[] = []): Description {
   return {
     items: ["headrace", nameOf(fn)],
     facts: [{ kind: "api", name: nameOf(fn) }],
-    isWorldly: ACTORS.has(nameOf(fn)),
+    isWorldly: ACTORS.has(nameOf(fn)) || scopes.some(({ description }) => description.startsWith("Closure")),
   };
 }
 
