@@ -25,7 +25,7 @@ export interface Fields extends Written {
   readonly isFinal?: boolean;
 }
 
-export interface List extends Written {
+interface List extends Written {
   readonly kind: "list";
   readonly items: readonly Tree[];
 }
@@ -41,7 +41,7 @@ export interface Reference extends Written {
 }
 
 /** Values side by side, of which one is a reference. A string is the space between two. */
-export interface Concatenation extends Written {
+interface Concatenation extends Written {
   readonly kind: "concatenation";
   readonly parts: readonly (Tree | string)[];
 }
@@ -54,7 +54,7 @@ export interface Layers extends Written {
 }
 
 /** A value that a reference brought here. It is worked out where it is written. */
-export interface Link extends Written {
+interface Link extends Written {
   readonly kind: "link";
   readonly target: Tree;
 }

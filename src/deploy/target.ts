@@ -13,7 +13,7 @@ import { UserError } from "../text/errors.ts";
 import { SourceText } from "../text/source-text.ts";
 import { listed, nearest } from "../text/suggest.ts";
 
-export const DEPLOY_FILE = "conf/deploy.conf";
+const DEPLOY_FILE = "conf/deploy.conf";
 const DEEPEST_TARGET = 6;
 
 /** A file may refer to these. Where one of them stands in the end, the default is worked out from the target itself. */

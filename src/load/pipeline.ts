@@ -13,7 +13,7 @@ import { nearestFile, suggest } from "../text/suggest.ts";
 import { transpile } from "../text/typescript.ts";
 import { importFile, loadedFiles } from "./loader.ts";
 
-export const DEFAULT_FILE = "pipeline.ts";
+const DEFAULT_FILE = "pipeline.ts";
 const EXTENSIONS = [".ts", ".mts", ".cts", ".js", ".mjs", ".cjs", ".pipe", ".yml", ".yaml"];
 
 /** The steps that a file exports, by name. */

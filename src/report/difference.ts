@@ -4,7 +4,7 @@ import { type RunNode, type RunRecord, stepsOf, titleOfNode } from "../store/run
 import type { Store } from "../store/store.ts";
 
 /** One thing that differs, and the steps that it bears on. */
-export interface Change {
+interface Change {
   readonly change: string;
   readonly steps: string[];
 }

@@ -5,7 +5,7 @@ import type { RunOptions } from "./options.ts";
 
 export const CONFIG_FILE = "headrace.conf";
 /** A deployed service has this in its environment, under this very name, so that `${application.cacheKey}` finds it. */
-export const CACHE_KEY = "application.cacheKey";
+const CACHE_KEY = "application.cacheKey";
 
 export interface ServerSettings {
   readonly host?: string | undefined;

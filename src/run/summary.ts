@@ -10,7 +10,7 @@ import {
 import type { Execution } from "./execute.ts";
 
 /** What became of one function or command step. */
-export interface StepSummary {
+interface StepSummary {
   readonly name: string;
   /** Set for a step that was built for an item of an `each`. */
   readonly label: string | null;

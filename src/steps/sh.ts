@@ -4,7 +4,7 @@ import type { Dir, File } from "./handles.ts";
 import type { Step } from "./step.ts";
 
 /** A value that a command line can hold. A file or folder stands for its staged path. */
-export type ArgValue = string | number | File | Dir | readonly ArgValue[];
+type ArgValue = string | number | File | Dir | readonly ArgValue[];
 
 /** What can be given to a command. */
 export type Arg = ArgValue | Step<ArgValue> | FileList | readonly Arg[];

@@ -116,7 +116,7 @@ export interface ConstantSpec extends Base {
   readonly value: unknown;
 }
 
-export interface AllSpec extends Base {
+interface AllSpec extends Base {
   readonly kind: "all";
   /** One for each of `inputs` when the result is a record. */
   readonly keys: readonly string[] | undefined;
@@ -147,7 +147,7 @@ export interface AsFileSpec extends Base {
 }
 
 /** Waits for its inputs, and gives nothing. So it orders steps, and leaves their keys alone. */
-export interface AfterSpec extends Base {
+interface AfterSpec extends Base {
   readonly kind: "after";
 }
 

@@ -10,7 +10,7 @@ export interface Layer<B extends Backend = Backend> {
   readonly objects: Objects;
 }
 
-export function isDenial(error: unknown): boolean {
+function isDenial(error: unknown): boolean {
   return /^(EACCES|EPERM|EROFS)$/.test(codeOf(error) ?? codeOf((error as Error | undefined)?.cause) ?? "");
 }
 

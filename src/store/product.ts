@@ -23,11 +23,6 @@ export type Product =
       readonly parts: readonly (readonly [key: string, identity: Digest])[] | undefined;
     };
 
-export function handlesOf(product: Product): readonly Handle[] {
-  if (product.kind === "value") return product.value.handles;
-  return product.kind === "handle" ? [product.handle] : product.parts.map(([, handle]) => handle);
-}
-
 /** Hands out handles to what a step writes in its scratch folder. One path has one {@link ScratchBytes}. */
 export class Drafts {
   readonly #place: Placer;

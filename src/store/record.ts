@@ -2,7 +2,7 @@ import { type Digest, isDigest } from "../keys/digest.ts";
 import type { StoredObject } from "./objects.ts";
 import { isSealed, sealed } from "./seal.ts";
 
-export interface StoredFile {
+interface StoredFile {
   readonly kind: "file";
   readonly name: string;
   readonly relativePath?: string | undefined;

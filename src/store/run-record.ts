@@ -30,7 +30,7 @@ export interface StoredRef {
 }
 
 /** The computation that a cached result comes from. */
-export type Origin = Pick<StepRecord, "run" | "user" | "host" | "started" | "reason">;
+type Origin = Pick<StepRecord, "run" | "user" | "host" | "started" | "reason">;
 
 /** A node of a run's graph: a step, a source, a param, or the plumbing between them. */
 export interface NodeInfo {

@@ -39,7 +39,7 @@ export interface Syntax {
   readonly actsAtLoad: boolean;
 }
 
-export interface Nested {
+interface Nested {
   /** The `id` that its own syntax has. */
   readonly id: Digest;
   /** The keys of its references that reach past the outer function. */

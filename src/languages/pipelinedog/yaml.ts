@@ -11,7 +11,7 @@ export interface Scalar {
   readonly text: string;
 }
 
-export interface Sequence {
+interface Sequence {
   readonly kind: "sequence";
   readonly at: number;
   readonly items: readonly Value[];

@@ -9,7 +9,7 @@ import type { Rules } from "./rules.ts";
 import { activityOf, Usage } from "./usage.ts";
 
 /** What gc would delete, in the order that it would. A crash part of the way leaves only garbage for the next. */
-export interface Garbage {
+interface Garbage {
   readonly runs: readonly BackendEntry[];
   readonly records: readonly BackendEntry[];
   readonly objects: readonly BackendEntry[];

@@ -102,7 +102,7 @@ function scalarFrom(value: unknown, type: Scalar): string | undefined {
 }
 
 /** Converts a scalar, or each item of a list. Throws a {@link Misfit} where `convert` gives nothing. */
-export function canonicalBy(
+function canonicalBy(
   value: unknown,
   type: DataType,
   convert: (value: unknown, type: Scalar) => string | undefined,

@@ -5,7 +5,7 @@ import { commonType } from "./promotion.ts";
 import { refusal } from "./refusal.ts";
 import { type DataType, decimal, isDecimal, isInteger, isNumeric, isTemporal, MOST_DIGITS } from "./types.ts";
 
-export const AGGREGATES = ["count", "countDistinct", "sum", "avg", "min", "max", "stddev", "median", "list"] as const;
+const AGGREGATES = ["count", "countDistinct", "sum", "avg", "min", "max", "stddev", "median", "list"] as const;
 export type Aggregate = (typeof AGGREGATES)[number];
 export type Ranking = "rowNumber" | "rank" | "denseRank" | "lag" | "lead";
 
@@ -88,7 +88,7 @@ export function holds(expression: Expression, test: (part: Expression) => boolea
   return test(expression) || partsOf(expression).some((part) => holds(part, test));
 }
 
-export function tooLarge(): Error {
+function tooLarge(): Error {
   return refusal(
     `this expression is too large: it can be ${LARGEST.depth} deep, and have ${LARGEST.size} parts`,
     "Give its parts names with withColumns, and build on those.",

@@ -31,7 +31,7 @@ export interface Scan {
 export type JoinKind = "inner" | "left" | "full" | "semi" | "anti";
 
 /** What is done to the rows of a relation's inputs. Where there are `values`, there is one for each field. */
-export type Action =
+type Action =
   | Scan
   | { readonly op: "select"; readonly values: readonly Expression[] }
   | { readonly op: "filter"; readonly condition: Expression }

@@ -6,7 +6,7 @@ import { codeOf, messageOf, UserError } from "../../text/errors.ts";
 import { formatSize } from "../../text/units.ts";
 
 /** How much of a file is looked at to learn its layout. */
-export const HEAD_SIZE = 1 << 18;
+const HEAD_SIZE = 1 << 18;
 
 /** A text file that a table reads, which may be gzipped. */
 export class TextFile {

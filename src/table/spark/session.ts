@@ -5,7 +5,7 @@ import type { Address } from "./address.ts";
 import { Channel, isLostCall } from "./channel.ts";
 
 /** What the same answer on both engines rests on. These win over the user's settings. */
-export const REQUIRED_SETTINGS: Readonly<Record<string, string>> = {
+const REQUIRED_SETTINGS: Readonly<Record<string, string>> = {
   "spark.sql.ansi.enabled": "true",
   "spark.sql.session.timeZone": "UTC",
   "spark.sql.timestampType": "TIMESTAMP_LTZ",

@@ -24,7 +24,7 @@ export interface Scope {
   readonly now: Canonical;
 }
 
-export function literalSql(value: Canonical, type: DataType, dialect: Dialect): string {
+function literalSql(value: Canonical, type: DataType, dialect: Dialect): string {
   if (typeof value === "string")
     return type === "string" ? dialect.text(value) : `CAST(${dialect.text(value)} AS ${dialect.type(type)})`;
   const items = value?.map((item) => literalSql(item, itemOf(type) as Scalar, dialect));
