@@ -7,10 +7,6 @@ import { type Controls, type Execution, execute } from "../run/execute.ts";
 import type { RunOptions } from "../run/options.ts";
 import { gistOf, summarise } from "../run/summary.ts";
 import { tuneForNode } from "../run/tuning.ts";
-import { type RunRecord, stepsOf, titleOfNode } from "../store/run-record.ts";
-import { shortPath } from "../text/site.ts";
-import { listed } from "../text/suggest.ts";
-import { counted, formatDuration } from "../text/units.ts";
 import {
   fileAndNames,
   filesToPack,
@@ -20,8 +16,9 @@ import {
   unaliased,
   type WorkFlags,
 } from "./arguments.ts";
+import { describePlan, printClosing } from "./closing.ts";
 import { Interrupts } from "./interrupts.ts";
-import { answer, answerJson, EXIT, paint, printable, remark } from "./output.ts";
+import { answer, answerJson, EXIT, remark } from "./output.ts";
 import { View } from "./view.ts";
 import type { Errand } from "./watch/errand.ts";
 
@@ -71,7 +68,7 @@ export async function runVerb(args: readonly string[], flags: RunFlags, errand?:
 }
 
 /** A run to be made in this process. */
-export interface Task {
+interface ShownRun {
   readonly file: string;
   readonly program: Program;
   readonly chosen: readonly string[];
@@ -83,7 +80,7 @@ export interface Task {
 
 /** Runs a pipeline before the user's eyes, and gives the exit status. */
 export async function runShown(
-  { file, program, chosen, options, controls, judge }: Task,
+  { file, program, chosen, options, controls, judge }: ShownRun,
   view: View,
   flags: Pick<RunFlags, "json" | "ui" | "open">,
 ): Promise<number> {
@@ -132,47 +129,4 @@ export async function runShown(
   await page?.finish(execution);
   if (isInterrupted) return EXIT.interrupted;
   return summary.ok ? EXIT.done : EXIT.failed;
-}
-
-function describePlan(record: RunRecord): string {
-  const steps = stepsOf(record);
-  const [will, may, cached] = ["will-run", "may-run", "cached"].map((status) =>
-    steps.filter((step) => step.status === status),
-  );
-  const unbuilt = record.nodes.filter(({ kind, built }) => (kind === "each" || kind === "flatMap") && !built);
-  return [
-    ...steps
-      .filter(({ status }) => status === "will-run" || status === "may-run")
-      .map((step) => `${step.status === "will-run" ? "will run" : "may run "}  ${titleOfNode(step)} (${step.reason})`),
-    `${will?.length} will run, ${may?.length} may run, ${cached?.length} cached`,
-    ...(unbuilt.length > 0
-      ? [`There will be more steps: ${counted(unbuilt.length, "callback")} cannot be called yet.`]
-      : []),
-  ].join("\n");
-}
-
-function printClosing(
-  { record, laidOut }: Execution,
-  { ok, counts, portable, reproduce, report }: ReturnType<typeof gistOf>,
-  out: string,
-  isInterrupted: boolean,
-): void {
-  const tops = [...laidOut.values()].flatMap((paths) => [...new Set(paths.map((path) => path.replace(/\/.*/s, "/")))]);
-  if (tops.length > 0)
-    remark(
-      `results: ${printable(
-        listed(
-          tops.sort().map((top) => join(shortPath(out), top)),
-          6,
-        ),
-      )}`,
-    );
-  if (portable) remark(`portable script: ${portable}`);
-  if (reproduce) remark(`to repeat it: ${reproduce}`);
-  if (report) remark(`report: ${report}`);
-  const numbers = Object.entries(counts).filter(([name, count]) => count > 0 || name === "ran" || name === "cached");
-  const verdict = isInterrupted ? paint.yellow("interrupted") : ok ? paint.green("ok") : paint.red("failed");
-  remark(
-    `${verdict}: ${numbers.map(([name, count]) => `${count} ${name}`).join(", ")} (${formatDuration(record.duration)})`,
-  );
 }
