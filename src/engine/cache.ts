@@ -1,9 +1,7 @@
-import { rmSync, writeFileSync } from "node:fs";
-import { endOf, type Logs, StepFailure, type Yield } from "../executors/attempt.ts";
-import { redact } from "../executors/environment.ts";
+import { StepFailure, type Yield } from "../executors/attempt.ts";
 import type { Outs } from "../executors/in-situ/outs.ts";
-import { digestBytes, digestOf } from "../keys/digest.ts";
-import { ScratchBytes, StoredBytes } from "../store/bytes.ts";
+import { digestOf } from "../keys/digest.ts";
+import { StoredBytes } from "../store/bytes.ts";
 import { Lost, mapFinding, type StoredObject } from "../store/objects.ts";
 import type { Product } from "../store/product.ts";
 import { objectsOf, type StepRecord, type StoredResult } from "../store/record.ts";
@@ -12,8 +10,9 @@ import { reviveResult, Shipment } from "../store/results.ts";
 import type { Outcome } from "../store/run-record.ts";
 import { factsOf } from "./describe.ts";
 import { outsOf } from "./in-situ.ts";
+import { logEndOf, shipLogs } from "./logs.ts";
 import type { Progress } from "./progress.ts";
-import type { Reasons } from "./reasons.ts";
+import { MISSING, type Reasons } from "./reasons.ts";
 import { Blocked, confirmAll, inheriting, type Result } from "./result.ts";
 import type { Runner, Timing } from "./runner.ts";
 import type { Session } from "./session.ts";
@@ -21,12 +20,12 @@ import type { Keyed, Task } from "./step-key.ts";
 import { resultOf } from "./stored-result.ts";
 
 const MOST_RECOVERIES = 5;
-const LONGEST_LOG_END = 1500;
 const UP_TO_DATE = "up to date";
-export const MISSING = "result missing from the store";
 
 /** Why a step is computed, which decides whose result counts when two runs race. */
 type Motive = "miss" | "forced" | "refresh" | "lost";
+
+const REASONS: Partial<Record<Motive, string>> = { forced: "forced", refresh: "refreshed on every run" };
 
 type Found = Latest & { readonly record: StepRecord };
 
@@ -256,24 +255,4 @@ export class Cache {
     });
     return entry.recomputing;
   }
-}
-
-const REASONS: Partial<Record<Motive, string>> = { forced: "forced", refresh: "refreshed on every run" };
-
-function logEndOf({ stdout, stderr }: Logs, secrets: ReadonlySet<string>): string | undefined {
-  const ends = [stdout, stderr].flatMap((log) => (log?.length && !log.includes(0) && endOf(log)) || []);
-  return redact(ends.join("\n"), secrets).slice(-LONGEST_LOG_END) || undefined;
-}
-
-async function shipLogs(logs: Logs, shipment: Shipment, scratch: string): Promise<StepRecord["logs"]> {
-  const shipped: Record<string, StoredObject> = {};
-  for (const [stream, text] of Object.entries(logs) as [string, Buffer][]) {
-    if (text.length === 0) continue;
-    const bytes = new ScratchBytes(`${scratch}.${stream}.log`);
-    writeFileSync(bytes.path, text);
-    await bytes.seal(digestBytes(text));
-    shipped[stream] = await shipment.bytes(bytes, ".log");
-    rmSync(bytes.path, { force: true });
-  }
-  return shipped;
 }

@@ -9,10 +9,11 @@ import { isHandle } from "../store/handles.ts";
 import { UserError } from "../text/errors.ts";
 import { archive } from "./archive.ts";
 import { blindSpotOf, leaksOf } from "./blind-spots.ts";
-import { Cache, MISSING } from "./cache.ts";
+import { Cache } from "./cache.ts";
 import { asFile, type Deriver, derive, pick } from "./derived.ts";
 import { findingsOf, infoOf } from "./describe.ts";
 import { type Call, callBack, gather } from "./expand.ts";
+import { foresee } from "./foresee.ts";
 import { Graph, NO_NODES, type Node, resultsOf } from "./graph.ts";
 import { survey } from "./in-situ.ts";
 import { Pantry } from "./ingredients.ts";
@@ -25,7 +26,7 @@ import { Scheduler, type Suspension, type Visitor } from "./scheduler.ts";
 import type { Session } from "./session.ts";
 import { readSheet } from "./sheet.ts";
 import type { Sources } from "./sources.ts";
-import { keyOfMap, type Task } from "./step-key.ts";
+import { isTaskNode, keyOfMap, type Task } from "./step-key.ts";
 import { Tasks } from "./tasks.ts";
 import { Values } from "./values.ts";
 
@@ -46,10 +47,6 @@ function isSuspension(resolution: Resolution): resolution is readonly Node[] {
 /** Whether a node's value cannot hold a handle to the scratch files of its inputs. */
 function keepsNothing({ spec }: Node): boolean {
   return isTask(spec) && (spec.settings.cache !== "ephemeral" || "builtIn" in spec);
-}
-
-function isTaskNode(node: Node): node is Task {
-  return isTask(node.spec);
 }
 
 /** One evaluation of a graph. It joins the scheduler, which says what is ready, to what each kind of node does. */
@@ -275,29 +272,9 @@ export class Pass implements Visitor, Deriver {
     return gather(node, calls, built);
   }
 
-  /** Completes a dry run: what will run needs the ephemeral steps and the bytes behind its inputs, as do the targets. */
-  async foresee(targets: readonly Result[]): Promise<void> {
-    const needs = new Needs();
-    const nodes = [...this.graph.nodes];
-    const inputsOf = (consumers: readonly Node[]): Result[] =>
-      consumers.flatMap((consumer) => consumer.inputs.flatMap((input) => input.result ?? []));
-    const withStatus = (status: string): Node[] => nodes.filter((node) => node.outcome?.status === status);
-
-    for (let wanted = [...targets, ...inputsOf(withStatus("will-run"))]; wanted.length > 0; ) {
-      const { objects, ephemerals } = needs.behind(wanted, true);
-      for (const node of ephemerals) this.#tasks.foresee(node, "will-run");
-      const lost = new Set(
-        (await this.cache.missing(objects)).flatMap((object) => this.cache.producerOf(object) ?? []),
-      );
-      for (const task of lost)
-        this.progress.report(task, { status: "will-run", reason: MISSING, key: task.outcome?.key });
-      wanted = inputsOf([...lost]);
-    }
-    const unsure = withStatus("may-run").filter(isTaskNode);
-    for (const node of needs.behind(inputsOf(unsure), false).ephemerals) this.#tasks.foresee(node, "may-run");
-    for (const task of unsure) {
-      const own = await this.#reasons.ofOwnChange(task);
-      if (own) this.progress.report(task, { status: "may-run", reason: `${own}; ${task.outcome?.reason}` });
-    }
+  /** Completes a dry run. */
+  foresee(targets: readonly Result[]): Promise<void> {
+    const { progress, cache } = this;
+    return foresee([...this.graph.nodes], targets, { progress, cache, tasks: this.#tasks, reasons: this.#reasons });
   }
 }

@@ -5,6 +5,8 @@ import type { Pantry } from "./ingredients.ts";
 import type { Session } from "./session.ts";
 import type { Keyed, Task } from "./step-key.ts";
 
+export const MISSING = "result missing from the store";
+
 /** Says why a step has to run, by comparing it with its latest record. */
 export class Reasons {
   readonly pantry: Pantry;
@@ -30,7 +32,7 @@ export class Reasons {
     if (latest.number > 0) return "its record in the store is damaged";
     const last = await history.lastKey(task.title, this.#occurrences.get(task) ?? 0);
     if (!last) return task.label !== undefined && history.knows(task.spec.name) ? "new item" : "first run";
-    if (last === keyed.key) return "result missing from the store";
+    if (last === keyed.key) return MISSING;
     const { record } = await store.records.latest(last);
     if (!record) return "it has changed, and its last record is gone from the store";
     return explain(record.madeOf, this.pantry.ingredientsOf(task, keyed)) ?? "its inputs changed";

@@ -1,6 +1,6 @@
 import { seesInputOrder } from "../keys/code/tracker.ts";
 import { type Digest, digestOf, type Field } from "../keys/digest.ts";
-import type { CommandSpec, FunctionSpec, MapSpec, TaskSpec, Word } from "../steps/spec.ts";
+import { type CommandSpec, type FunctionSpec, isTask, type MapSpec, type TaskSpec, type Word } from "../steps/spec.ts";
 import { byCodePoint } from "../text/order.ts";
 import { type Frame, type Node, resultsOf } from "./graph.ts";
 import { type Lineage, mergeLineages } from "./result.ts";
@@ -9,6 +9,10 @@ import { type Lineage, mergeLineages } from "./result.ts";
 const KEY_FORMAT = 1;
 
 export type Task = Node<TaskSpec>;
+
+export function isTaskNode(node: Node): node is Task {
+  return isTask(node.spec);
+}
 
 export interface Keyed {
   readonly key: Digest;
