@@ -2,6 +2,7 @@ import { type ChildProcess, spawn } from "node:child_process";
 import type { Socket } from "node:net";
 import { constants } from "node:os";
 import { shellQuote } from "../text/shell-quote.ts";
+import type { Ending } from "./attend.ts";
 import type { Launch, PlainCall } from "./executor.ts";
 import { MARK } from "./process-tree.ts";
 
@@ -32,13 +33,6 @@ const SHELLS_OWN =
   /^(BASH.*|SHELLOPTS|E?UID|PPID|GROUPS|S?RANDOM|SECONDS|EPOCH\w+|LINENO|HISTCMD|FUNCNAME|DIRSTACK|PIPESTATUS|OPTIND|POSIXLY_CORRECT|EXECIGNORE)$/;
 /** Well below the most that the system takes in one argument. */
 const LONGEST_SCRIPT = 30_000;
-
-export interface Ending {
-  readonly code: number | null;
-  readonly signal: string | null;
-  /** Others of its process group are still there. */
-  readonly hasLeftovers: boolean;
-}
 
 function wordsOf(words: readonly string[]): string {
   return words.map(shellQuote).join(" ");
