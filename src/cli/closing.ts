@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import type { Execution } from "../run/execute.ts";
+import type { Execution } from "../run/execution.ts";
 import type { gistOf } from "../run/summary.ts";
 import { type RunRecord, stepsOf, titleOfNode } from "../store/run-record.ts";
 import { shortPath } from "../text/site.ts";

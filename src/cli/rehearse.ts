@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import type { Program } from "../languages/program.ts";
-import { type Execution, execute } from "../run/execute.ts";
+import { execute } from "../run/execute.ts";
+import type { Execution } from "../run/execution.ts";
 import { openPipeline, type PipelineFlags, targetsOf } from "./arguments.ts";
 import { View } from "./view.ts";
 

@@ -4,7 +4,7 @@ import { resolve } from "node:path";
 import { finderIn, readArchive, replayOf, restoreFiles } from "../deploy/archive.ts";
 import { differencesOf } from "../deploy/differences.ts";
 import { loadProgram } from "../languages/program.ts";
-import type { Execution } from "../run/execute.ts";
+import type { Execution } from "../run/execution.ts";
 import { titleOf } from "../store/run-record.ts";
 import { removeAtExit, WORKSPACE_FOLDER, Workspace } from "../store/workspace.ts";
 import { PACKED_FILE } from "../text/packed.ts";

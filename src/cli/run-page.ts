@@ -1,6 +1,6 @@
 import type { RunEvent } from "../engine/events.ts";
 import { LivePage } from "../report/live.ts";
-import type { Execution } from "../run/execute.ts";
+import type { Execution } from "../run/execution.ts";
 import type { RunHeading } from "../store/run-record.ts";
 import type { Store } from "../store/store.ts";
 import { isTerminal } from "./output.ts";

@@ -1,69 +1,16 @@
-import { join, relative, resolve } from "node:path";
-import type { Brake } from "../engine/brake.ts";
-import { type Delivery, type Evaluation, evaluate } from "../engine/engine.ts";
-import type { Listener } from "../engine/events.ts";
-import type { Session } from "../engine/session.ts";
-import { digestBytes } from "../keys/digest.ts";
+import { type Evaluation, evaluate } from "../engine/engine.ts";
 import { Stamper } from "../keys/stamps.ts";
-import type { Script } from "../languages/program.ts";
-import type { Previews } from "../report/previews.ts";
 import { Recorder } from "../report/recorder.ts";
 import { isTask } from "../steps/spec.ts";
-import type { Step } from "../steps/step.ts";
-import type { RunHeading, RunRecord } from "../store/run-record.ts";
-import type { Store } from "../store/store.ts";
-import { shortPath } from "../text/site.ts";
-import type { Host, HostControls } from "./host.ts";
-import { layOut } from "./layout.ts";
+import type { RunRecord } from "../store/run-record.ts";
+import { Deliveries } from "./deliveries.ts";
+import type { Controls, Execution, Targets } from "./execution.ts";
 import { checkNames, checkOnly, checkParamValues, warnOfNearMisses } from "./names.ts";
 import { checkOptions, type RunOptions } from "./options.ts";
 import { mayHavePrecedent, Precedent } from "./precedent.ts";
 import { publicationOf, publish, recordOf } from "./record.ts";
-import { ResultsFolder } from "./results-folder.ts";
 import { archiveScript } from "./scripts.ts";
 import { openSession } from "./session.ts";
-import type { StepCounts } from "./summary.ts";
-
-export type Targets = Readonly<Record<string, Step<unknown>>>;
-
-/** What the CLI and the server set beyond the public options. With a `file`, no values are returned. */
-export interface Controls extends HostControls {
-  /** A server's. Its runs leave a record but no page, which it makes when one is asked for. */
-  readonly host?: Host | undefined;
-  /** Takes each target while its files still stand. */
-  readonly deliver?: ((delivery: Delivery, session: Session) => Promise<void>) | undefined;
-  /** The names of all the pipeline's targets. The results of any other that it once had are removed. */
-  readonly exported?: readonly string[] | undefined;
-  /** What reading the pipeline's file had to say. */
-  readonly warnings?: readonly string[] | undefined;
-  /** To be archived with the run. */
-  readonly script?: Script | undefined;
-  /** The params that the pipeline must have. All by default, but those of a config may be another pipeline's. */
-  readonly requiredParams?: readonly string[] | undefined;
-  readonly replay?: Session["replay"];
-  /** Puts what it takes to repeat the run into the store, and gives its path there. */
-  readonly archive?: ((session: Session, evaluation: Evaluation) => Promise<string>) | undefined;
-  readonly listener?: Listener | undefined;
-  readonly brake?: Brake | undefined;
-  readonly onStart?: ((heading: RunHeading, store: Store) => void) | undefined;
-  /** Hears of the files that hold the pipeline's code, before anything runs. */
-  readonly onCode?: ((files: readonly string[]) => void) | undefined;
-}
-
-export interface Execution {
-  readonly record: RunRecord;
-  readonly store: Store;
-  /** The URL of the run's page. */
-  readonly report?: string | undefined;
-  readonly previews?: Previews | undefined;
-  /** Set if they are known without a look at the record's nodes. */
-  readonly counts?: StepCounts;
-  readonly values: Record<string, unknown>;
-  /** The targets that were laid out, each with its paths in the results folder. */
-  readonly laidOut: ReadonlyMap<string, readonly string[]>;
-  /** What the first failure threw. */
-  readonly cause: unknown;
-}
 
 /** Runs or plans some targets, from options to run record. A failed step is part of the outcome. A wrong call throws. */
 export async function execute(targets: Targets, options: RunOptions, controls: Controls): Promise<Execution> {
@@ -82,25 +29,8 @@ export async function execute(targets: Targets, options: RunOptions, controls: C
   const foregone = await precedent?.follow(heading, host.git);
   if (foregone) return host.close(foregone.record.scope === "all").then(() => foregone);
   controls.onStart?.(heading, session.store);
-  const out = options.out === undefined || session.dryRun ? undefined : resolve(options.out);
-  const folder =
-    out === undefined
-      ? undefined
-      : new ResultsFolder(out, relative(out, controls.file ?? session.root), workspace.digests, warn);
-  const values = new Map<string, unknown>();
-  const laidOut = new Map<string, string[]>();
-  const texts = new Map<string, string>();
-
-  const deliver = async (delivery: Delivery): Promise<void> => {
-    if (controls.file === undefined) values.set(delivery.name, await delivery.get(delivery.result));
-    await controls.deliver?.(delivery, session);
-    if (!folder) return;
-    const layout = await layOut(delivery, warn);
-    await folder.update(delivery.name, layout);
-    laidOut.set(delivery.name, [...layout.keys()]);
-    for (const content of layout.values())
-      if (typeof content === "string") texts.set(digestBytes(content), delivery.name);
-  };
+  const deliveries = new Deliveries(options, controls, session);
+  const { folder, laidOut, texts } = deliveries;
   const interrupt = (): void => brake.apply();
   options.signal?.addEventListener("abort", interrupt);
   if (options.signal?.aborted) interrupt();
@@ -118,7 +48,7 @@ export async function execute(targets: Targets, options: RunOptions, controls: C
     for (const warning of controls.warnings ?? []) warn(warning);
     evaluation = await evaluate(session, {
       targets,
-      deliver,
+      deliver: (delivery) => deliveries.take(delivery),
       inspect(nodes) {
         checkParamValues(session, nodes);
         // A param of a server may be one that only its other jobs have.
@@ -137,7 +67,7 @@ export async function execute(targets: Targets, options: RunOptions, controls: C
     await session.views.clear();
     // The files of an ephemeral step are in scratch space, and a caller may hold handles to them.
     const isInUse =
-      values.size > 0 &&
+      deliveries.hasValues &&
       evaluation?.nodes.some((node) => isTask(node.spec) && node.spec.settings.cache === "ephemeral");
     await session.leftovers.close(isInUse === true);
     if (!isInUse) workspace.clear();
@@ -148,11 +78,7 @@ export async function execute(targets: Targets, options: RunOptions, controls: C
     if (controls.file === undefined) session.tracker.state.noteDrift();
   }
 
-  for (const [name, node] of Object.entries(evaluation.targets)) {
-    if (node.result && !brake.isOn) continue;
-    values.delete(name);
-    if (out && folder?.has(name) && !brake.isOn) warn(`${shortPath(join(out, name))} is from an earlier run`);
-  }
+  deliveries.dropUnfinished(evaluation);
   const record = recordOf(
     { ...heading, scripts, archive, scope, git: await host.git },
     session,
@@ -174,13 +100,12 @@ export async function execute(targets: Targets, options: RunOptions, controls: C
       evaluation.nodes.filter((node) => node.id >= 0),
     );
   }
-  const ordered = Object.keys(targets).flatMap((name) => (values.has(name) ? [[name, values.get(name)]] : []));
   const execution = {
     record,
     store: session.store,
     report,
     previews: publication?.previews,
-    values: Object.fromEntries(ordered),
+    values: deliveries.valuesOf(Object.keys(targets)),
     laidOut,
     cause: evaluation.failure?.cause,
   };

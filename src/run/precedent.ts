@@ -13,7 +13,7 @@ import { isStep, type RunHeading, type RunNode, type RunRecord, stepsOf } from "
 import { Piece, piecesOf } from "../store/run-text.ts";
 import { ownFile } from "../text/site.ts";
 import { namesIn } from "../text/suggest.ts";
-import type { Controls, Execution, Targets } from "./execute.ts";
+import type { Controls, Execution, Targets } from "./execution.ts";
 import type { RunOptions } from "./options.ts";
 import { type Publication, publish } from "./record.ts";
 import type { ResultsFolder } from "./results-folder.ts";

@@ -2,7 +2,8 @@ import { leaveToRun } from "../load/until-run.ts";
 import { isRecord, type Values } from "../steps/all.ts";
 import { Step } from "../steps/step.ts";
 import { kindOf, UserError } from "../text/errors.ts";
-import { type Controls, execute, type Targets } from "./execute.ts";
+import { execute } from "./execute.ts";
+import type { Controls, Targets } from "./execution.ts";
 import type { RunOptions } from "./options.ts";
 import { describeFailure, type Summary, summarise } from "./summary.ts";
 

@@ -16,7 +16,7 @@ import { newRunId } from "../store/runs.ts";
 import { Uploads } from "../store/uploads.ts";
 import { Views } from "../store/views.ts";
 import { Workspace } from "../store/workspace.ts";
-import type { Controls } from "./execute.ts";
+import type { Controls } from "./execution.ts";
 import { type Host, openHost } from "./host.ts";
 import type { RunOptions } from "./options.ts";
 

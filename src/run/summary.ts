@@ -7,7 +7,7 @@ import {
   stepsOf,
   titleOfNode,
 } from "../store/run-record.ts";
-import type { Execution } from "./execute.ts";
+import type { Execution } from "./execution.ts";
 
 /** What became of one function or command step. */
 interface StepSummary {
