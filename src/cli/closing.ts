@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import type { Execution } from "../run/execution.ts";
 import type { gistOf } from "../run/summary.ts";
-import { type RunRecord, stepsOf, titleOfNode } from "../store/run-record.ts";
+import { isUnbuilt, type RunRecord, stepsOf, titleOfNode } from "../store/run-record.ts";
 import { shortPath } from "../text/site.ts";
 import { listed } from "../text/suggest.ts";
 import { counted, formatDuration } from "../text/units.ts";
@@ -13,7 +13,7 @@ export function describePlan(record: RunRecord): string {
   const [will, may, cached] = ["will-run", "may-run", "cached"].map((status) =>
     steps.filter((step) => step.status === status),
   );
-  const unbuilt = record.nodes.filter(({ kind, built }) => (kind === "each" || kind === "flatMap") && !built);
+  const unbuilt = record.nodes.filter(isUnbuilt);
   return [
     ...steps
       .filter(({ status }) => status === "will-run" || status === "may-run")

@@ -1,7 +1,7 @@
 import { unknownStep } from "../run/names.ts";
 import { summarise } from "../run/summary.ts";
 import type { StepRecord } from "../store/record.ts";
-import { type RunNode, type RunRecord, stepsOf, titleOfNode, upstreamOf } from "../store/run-record.ts";
+import { isUnbuilt, type RunNode, type RunRecord, stepsOf, titleOfNode, upstreamOf } from "../store/run-record.ts";
 import { UserError } from "../text/errors.ts";
 import { formatDuration, formatTime } from "../text/units.ts";
 import { fileAndNames, type PipelineFlags, unaliased } from "./arguments.ts";
@@ -45,7 +45,7 @@ function stepsNamed(record: RunRecord, name: string): RunNode[] {
   if (target)
     return steps.includes(target) ? [target] : upstreamOf(target, record.nodes, (node) => steps.includes(node));
 
-  const unbuilt = record.nodes.find(({ kind, built }) => (kind === "each" || kind === "flatMap") && !built);
+  const unbuilt = record.nodes.find(isUnbuilt);
   const [cause] = unbuilt ? upstreamOf(unbuilt, record.nodes, ({ status }) => status === "will-run") : [];
   const error = unknownStep(name, steps.map(titleOfNode));
   if (!cause) throw error;

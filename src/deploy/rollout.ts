@@ -1,6 +1,6 @@
 import { walkFolder } from "../store/folder-walk.ts";
 import { messageOf, UserError } from "../text/errors.ts";
-import { shellQuote } from "../text/shell-quote.ts";
+import { shellQuote, shellWords } from "../text/shell-quote.ts";
 import type { Plan } from "./plan.ts";
 import type { Ssh } from "./ssh.ts";
 import { scriptText, writeReplicaConfig } from "./stage.ts";
@@ -49,7 +49,7 @@ export async function rollOut(plan: Plan, ssh: Ssh, release: Release, say: (line
     const lists = Object.entries({
       replicas: replicasOn(host).map(({ directory }) => directory),
       entries,
-    }).map(([name, items]) => `${name}=(${items.map(shellQuote).join(" ")})`);
+    }).map(([name, items]) => `${name}=(${shellWords(items)})`);
     return ssh.run(host, [...words, ...lists, scriptText("host"), `${verb} < /dev/null\n`].join("\n"), (line) => {
       isChecked &&= !line.endsWith(UNCHECKED);
       say(`${host}: ${line}`);

@@ -6,7 +6,7 @@ import { createInterface } from "node:readline";
 import { text } from "node:stream/consumers";
 import { expandPath } from "../store/source-paths.ts";
 import { codeOf, UserError } from "../text/errors.ts";
-import { shellQuote } from "../text/shell-quote.ts";
+import { shellQuote, shellWords } from "../text/shell-quote.ts";
 import type { Plan } from "./plan.ts";
 
 /** `ssh` takes the first value of an option, so the target's own come before these. */
@@ -71,7 +71,7 @@ export class Ssh {
   copy(folders: readonly string[], host: string, directory: string, scratch: string): Promise<void> {
     // No quoting suits every rsync. It escapes a remote path only from 3.2.4 on, macOS's openrsync strips the quotes from
     // --rsync-path, and OpenBSD's knows none in -e. So rsync is given plain words alone, and a script has all the others.
-    const ssh = ["ssh", ...this.#options, "--", host, `cd ${shellQuote(directory)} &&`].map(shellQuote).join(" ");
+    const ssh = shellWords(["ssh", ...this.#options, "--", host, `cd ${shellQuote(directory)} &&`]);
     mkdirSync(scratch, { recursive: true });
     writeFileSync(join(scratch, "connect"), `shift\ncd ${shellQuote(process.cwd())} && exec ${ssh} "$@"\n`);
     const options = ["-rlp", "--checksum", "--copy-dest=..", "-e", "bash ./connect"];

@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { dirname, isAbsolute, join, normalize, relative } from "node:path";
 import type { SourceSpec } from "../steps/spec.ts";
-import { expandPath, isWithin, matchGlob } from "../store/source-paths.ts";
+import { expandPath, isWithin, matchGlob, schemeOf } from "../store/source-paths.ts";
 
 /** Warnings of the sources of the pipeline in `file` that a service would not find in the release that is staged in `folder`. */
 export async function unshippedSources(
@@ -14,7 +14,7 @@ export async function unshippedSources(
     const expanded = expandPath(given);
     const path = isWithin(expanded, [dirname(file)]) ? relative(dirname(file), expanded) : normalize(expanded);
     // Any other place is the host's own affair.
-    if (allowEmpty || isAbsolute(path) || /^[a-z][a-z\d+.-]*:\/\//i.test(expanded)) continue;
+    if (allowEmpty || isAbsolute(path) || schemeOf(expanded)) continue;
     const isThere = kind === "glob" ? (await matchGlob(path, folder)).paths.length > 0 : existsSync(join(folder, path));
     if (!isThere)
       warnings.add(

@@ -5,7 +5,7 @@ import type { SourceBytes } from "../store/bytes.ts";
 import { statListed } from "../store/folder-walk.ts";
 import { DirHandle, FileHandle } from "../store/handles.ts";
 import { bytesOfFiles, contentsOfFolder, statOrNothing } from "../store/local-files.ts";
-import { expandPath, GLOB_SYNTAX, isWithin, matchGlob } from "../store/source-paths.ts";
+import { expandPath, GLOB_SYNTAX, isWithin, matchGlob, schemeOf } from "../store/source-paths.ts";
 import { WORKSPACE_FOLDER } from "../store/workspace.ts";
 import { inPlainWords, UserError } from "../text/errors.ts";
 import { outOfPack } from "../text/packed.ts";
@@ -47,9 +47,9 @@ export class Sources {
     const { replay, root } = this.#session;
     if (replay) return replay(spec, this.#session);
     const path = outOfPack(expandPath(given), root);
-    const scheme = /^([a-z][a-z\d+.-]*):\/\//i.exec(path)?.[1];
+    const scheme = schemeOf(path);
     if (scheme) {
-      const found = await readRemote(spec, scheme.toLowerCase(), this.#session);
+      const found = await readRemote(spec, scheme, this.#session);
       return Array.isArray(found) ? knownFiles(found) : knownHandle(found);
     }
     try {

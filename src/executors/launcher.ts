@@ -1,7 +1,7 @@
 import { type ChildProcess, spawn } from "node:child_process";
 import type { Socket } from "node:net";
 import { constants } from "node:os";
-import { shellQuote } from "../text/shell-quote.ts";
+import { shellQuote, shellWords } from "../text/shell-quote.ts";
 import type { Ending } from "./attend.ts";
 import type { Launch, PlainCall } from "./executor.ts";
 import { MARK } from "./process-tree.ts";
@@ -34,10 +34,6 @@ const SHELLS_OWN =
 /** Well below the most that the system takes in one argument. */
 const LONGEST_SCRIPT = 30_000;
 
-function wordsOf(words: readonly string[]): string {
-  return words.map(shellQuote).join(" ");
-}
-
 /** A test for a program. It finds no built-in command, as `exec` does not. */
 function finds(program = ""): string {
   return `type -P -- ${shellQuote(program)} >/dev/null`;
@@ -48,7 +44,7 @@ function withoutShell({ words, reads, writes }: PlainCall, streams: string): str
   const [isReadable, input] =
     reads === undefined ? [":", ""] : [`[[ -r ${shellQuote(reads)} ]]`, `<${shellQuote(reads)}`];
   const output = writes === undefined ? "" : `>${shellQuote(writes)}`;
-  return `${finds(words[0])} && ${isReadable} && exec ${streams} && { export PWD SHLVL=1; exec -- ${wordsOf(words)} ${input} ${output}; exit 1; }`;
+  return `${finds(words[0])} && ${isReadable} && exec ${streams} && { export PWD SHLVL=1; exec -- ${shellWords(words)} ${input} ${output}; exit 1; }`;
 }
 
 /** Whatever could go wrong is found out first, so that it can be left to a way of starting that says what it was. */
@@ -57,9 +53,9 @@ function scriptOf({ argv, plain, cwd, env, stdin, stdout, stderr }: Launch): str
   if (!env.PATH || variables.some(([name]) => !/^[A-Za-z_]\w*$/.test(name) || SHELLS_OWN.test(name))) return undefined;
   const streams = `<${shellQuote(stdin ?? "/dev/null")} >>${shellQuote(stdout)} 2>>${shellQuote(stderr)}`;
   const script = [
-    `cd -P ${shellQuote(cwd)} && export ${wordsOf(variables.map(([name, value]) => `${name}=${value}`))} && {`,
+    `cd -P ${shellQuote(cwd)} && export ${shellWords(variables.map(([name, value]) => `${name}=${value}`))} && {`,
     plain ? withoutShell(plain, streams) : "",
-    `${finds(argv[0])} && exec ${streams} && exec -- ${wordsOf(argv)}; }; echo refused`,
+    `${finds(argv[0])} && exec ${streams} && exec -- ${shellWords(argv)}; }; echo refused`,
   ].join("\n");
   return script.length <= LONGEST_SCRIPT && !script.includes("\0") ? script : undefined;
 }

@@ -6,7 +6,7 @@ import { mapFinding } from "../store/objects.ts";
 import { Drafts } from "../store/product.ts";
 import { Stage } from "../store/stage.ts";
 import { wroteToInput } from "../store/views.ts";
-import { shellQuote } from "../text/shell-quote.ts";
+import { shellQuote, shellWords } from "../text/shell-quote.ts";
 import { type Attempt, assertWritten } from "./attempt.ts";
 import { bashScript, CommandLine, showCommand } from "./command-line.ts";
 import { commandEnvironment, inheritedEnvironment } from "./environment.ts";
@@ -40,7 +40,7 @@ export class ScratchGround implements Ground {
   }
 
   show(): string {
-    const words = this.#gaps.map((texts) => texts.map(shellQuote).join(" "));
+    const words = this.#gaps.map((texts) => shellWords(texts));
     return showCommand(this.#spec.script, words).replaceAll(`${this.#attempt.scratch}/`, "");
   }
 
@@ -103,7 +103,7 @@ export class ScratchGround implements Ground {
     return [
       `export ${names.map((name) => `${name}=${shellQuote(env[name] ?? "")}`).join(" ")}`,
       `exec < ${shellQuote(stdin?.slice(scratch.length + 1) ?? "/dev/null")}`,
-      script ?? words.map(shellQuote).join(" "),
+      script ?? shellWords(words),
     ];
   }
 }

@@ -1,4 +1,4 @@
-import { isStep, type RunNode, titleOfNode } from "../store/run-record.ts";
+import { isSource, isStep, isUnbuilt, type RunNode, titleOfNode } from "../store/run-record.ts";
 import { formatDuration } from "../text/units.ts";
 import { type Counts, countsOf, inWords, STATES, type State, stateOf, withCommas } from "./states.ts";
 
@@ -42,11 +42,9 @@ const DRAWABLE = { boxes: 150, edges: 400, bands: 24 };
 
 function kindOf(node: RunNode): Box["kind"] | undefined {
   if (isStep(node)) return "step";
-  if (node.kind === "file" || node.kind === "dir" || node.kind === "glob") return "source";
+  if (isSource(node)) return "source";
   if (node.kind === "param") return "param";
-  return node.status === "failed" || ((node.kind === "each" || node.kind === "flatMap") && !node.built)
-    ? "unbuilt"
-    : undefined;
+  return node.status === "failed" || isUnbuilt(node) ? "unbuilt" : undefined;
 }
 
 /** Calls `visit` for each node after all that `before` gives for it. It uses no recursion, and passes over a cycle. */

@@ -9,8 +9,9 @@ import type { Previews } from "../report/previews.ts";
 import { type Counts, countsOf } from "../report/states.ts";
 import { digestInName, mapFinding } from "../store/objects.ts";
 import { recordPath } from "../store/records.ts";
-import { isStep, type RunHeading, type RunNode, type RunRecord, stepsOf } from "../store/run-record.ts";
+import { isSource, isStep, type RunHeading, type RunNode, type RunRecord, stepsOf } from "../store/run-record.ts";
 import { Piece, piecesOf } from "../store/run-text.ts";
+import { isRemote } from "../store/source-paths.ts";
 import { ownFile } from "../text/site.ts";
 import { namesIn } from "../text/suggest.ts";
 import type { Controls, Execution, Targets } from "./execution.ts";
@@ -47,10 +48,8 @@ export function mayHavePrecedent({ force = [], only = [], out }: RunOptions, con
 /** A node as a run with nothing to do would have it, unless it is one that such a run would not leave alone. */
 function atRest(node: RunNode, { id, user, host, started }: RunHeading): RunNode | undefined {
   const { kind, name = "", cache, status, reason = "" } = node;
-  if (!isStep(node)) {
-    const isRemote = (kind === "file" || kind === "dir" || kind === "glob") && /^(?!file:)[\w+.-]+:\/\//i.test(name);
-    return isRemote || kind === "archive" || kind === "survey" ? undefined : node;
-  }
+  if (isSource(node)) return isRemote(name) ? undefined : node;
+  if (!isStep(node)) return kind === "archive" || kind === "survey" ? undefined : node;
   if (cache === "refresh") return undefined;
   if (status !== "ran") return /^(up to date|not needed|same as .*)$/s.test(reason) ? node : undefined;
   if (cache === "ephemeral" || node.origin) return undefined;

@@ -149,6 +149,15 @@ export function isStep({ kind }: NodeInfo): boolean {
   return kind === "function" || kind === "command";
 }
 
+export function isSource({ kind }: NodeInfo): boolean {
+  return kind === "file" || kind === "dir" || kind === "glob";
+}
+
+/** Whether it is a callback that was not called, so that the steps it would build are unknown. */
+export function isUnbuilt({ kind, built }: RunNode): boolean {
+  return (kind === "each" || kind === "flatMap") && !built;
+}
+
 /** The steps of a run, without those that are another one over again under the same title. */
 export function stepsOf({ nodes }: Pick<RunRecord, "nodes">): RunNode[] {
   return nodes.filter((node) => {

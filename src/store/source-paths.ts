@@ -20,6 +20,15 @@ export function pathOfUrl(url: string): string {
   }
 }
 
+/** In lower case. A path has none. */
+export function schemeOf(location: string): string | undefined {
+  return /^([a-z][a-z\d+.-]*):\/\//i.exec(location)?.[1]?.toLowerCase();
+}
+
+export function isRemote(location: string): boolean {
+  return (schemeOf(location) ?? "file") !== "file";
+}
+
 /** A local source's path without `file:` or `~`. It may still be relative. */
 export function expandPath(given: string): string {
   return given.startsWith("file:") ? pathOfUrl(given) : given.replace(/^~(?=\/|$)/, homedir);

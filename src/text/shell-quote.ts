@@ -4,3 +4,7 @@ export function shellQuote(text: string): string {
   const quoted = `'${text.replaceAll("'", "'\\''")}'`;
   return quoted.replaceAll("\n", () => "'$'\\n''");
 }
+
+export function shellWords(words: readonly string[]): string {
+  return words.map(shellQuote).join(" ");
+}

@@ -1,6 +1,6 @@
 import { statSync } from "node:fs";
 import { walkFolder } from "../../store/folder-walk.ts";
-import { matchGlob, sourcePath } from "../../store/source-paths.ts";
+import { isRemote, matchGlob, sourcePath } from "../../store/source-paths.ts";
 import { namesIn } from "../../text/suggest.ts";
 import type { Watched } from "./messages.ts";
 
@@ -25,7 +25,7 @@ export class Poller {
   /** `since` is when the run that depends on it began. A change after that may have come too late for the run. */
   async add(what: Watched, since: number): Promise<void> {
     const id = `${what.kind} ${what.path}`;
-    if (this.#watched.has(id) || /^(?!file:)[a-z][a-z\d+.-]*:\/\//i.test(what.path)) return;
+    if (this.#watched.has(id) || isRemote(what.path)) return;
     if (this.#isOwn(what.path)) return;
     const last = await this.#look(what);
     this.#watched.set(id, { what, last });

@@ -1,5 +1,5 @@
 import { existsSync, mkdirSync, rmSync, unlinkSync, writeFileSync } from "node:fs";
-import { shellQuote } from "../../text/shell-quote.ts";
+import { shellWords } from "../../text/shell-quote.ts";
 import { ownFile } from "../../text/site.ts";
 import { type Job, submit } from "./client.ts";
 import { Entry, type Surroundings } from "./entry.ts";
@@ -29,7 +29,7 @@ export class Queue implements Surroundings {
     const queue = new Queue(folder, request, latency);
     const agent = [process.execPath, ownFile("executors/slurm/agent.js"), folder, `${request.share}`];
     mkdirSync(`${folder}/logs`, { recursive: true });
-    writeFileSync(queue.script, `#!/bin/sh\nexec ${agent.map(shellQuote).join(" ")}\n`);
+    writeFileSync(queue.script, `#!/bin/sh\nexec ${shellWords(agent)}\n`);
     writeWhole(`${folder}/request`, request);
     return queue;
   }

@@ -5,6 +5,7 @@ import { after } from "../../steps/after.ts";
 import { DEFAULTS } from "../../steps/settings.ts";
 import type { Output, Spec, Word } from "../../steps/spec.ts";
 import { NO_INPUTS, Step, specOf } from "../../steps/step.ts";
+import { isRemote } from "../../store/source-paths.ts";
 import { messageOf } from "../../text/errors.ts";
 import { readSaved, SourceText } from "../../text/source-text.ts";
 import { suggest } from "../../text/suggest.ts";
@@ -70,7 +71,7 @@ class Compiler {
 
   #locate({ text, at }: Value): string {
     if (/^(s3[an]?|https?):/i.test(text)) return text;
-    if (/^[a-z][a-z\d+.-]*:\/\//i.test(text) && !/^file:/i.test(text)) {
+    if (isRemote(text)) {
       throw this.#source.error(
         at,
         `there is no way to read ${text.split(":")[0]}: URLs`,
