@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { languageOf, loadProgram, type Program } from "../languages/program.ts";
 import { chooseTargets, type Exported, findPipeline, looksLikeFile } from "../load/pipeline.ts";
-import { type Config, configOf, type Needed, withConfig } from "../run/configured.ts";
+import { type Config, configOf, type NeededSettings, withConfig } from "../run/configured.ts";
 import type { RunOptions } from "../run/options.ts";
 import { UserError } from "../text/errors.ts";
 import { PACKED_FILE } from "../text/packed.ts";
@@ -40,7 +40,7 @@ export interface Opened {
   readonly options: RunOptions & { root: string };
 }
 
-export async function openPipeline(file: string, flags: WorkFlags, needed?: Needed): Promise<Opened> {
+export async function openPipeline(file: string, flags: WorkFlags, needed?: NeededSettings): Promise<Opened> {
   const warnings: string[] = [];
   const config = await configOf(dirname(file), rootOf(file), flags.config, (message) => warnings.push(message), needed);
   const options = withConfig(optionsOf(file, flags), config);

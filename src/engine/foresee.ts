@@ -1,6 +1,6 @@
 import type { Cache } from "./cache.ts";
 import type { Node } from "./graph.ts";
-import { Needs } from "./needs.ts";
+import { NeedsFinder } from "./needs.ts";
 import type { Progress } from "./progress.ts";
 import { MISSING, type Reasons } from "./reasons.ts";
 import type { Result } from "./result.ts";
@@ -20,7 +20,7 @@ export async function foresee(
   targets: readonly Result[],
   { progress, cache, tasks, reasons }: Parts,
 ): Promise<void> {
-  const needs = new Needs();
+  const needs = new NeedsFinder();
   const inputsOf = (consumers: readonly Node[]): Result[] =>
     consumers.flatMap((consumer) => consumer.inputs.flatMap((input) => input.result ?? []));
   const withStatus = (status: string): Node[] => nodes.filter((node) => node.outcome?.status === status);

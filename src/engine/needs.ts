@@ -10,7 +10,7 @@ export interface Needed {
 }
 
 /** Works out what values rest on, without getting them. It tells of each thing once, however often it is asked. */
-export class Needs {
+export class NeedsFinder {
   readonly #seen = [new Set<object>(), new Set<object>()];
 
   /** With `files`, the bytes of the files in the values count too, and not only their handles. */

@@ -17,7 +17,7 @@ import { foresee } from "./foresee.ts";
 import { Graph, NO_NODES, type Node, resultsOf } from "./graph.ts";
 import { survey } from "./in-situ.ts";
 import { Pantry } from "./ingredients.ts";
-import { canRead, Needs } from "./needs.ts";
+import { canRead, NeedsFinder } from "./needs.ts";
 import { Progress } from "./progress.ts";
 import { Reasons } from "./reasons.ts";
 import { Blocked, group, type HasBytes, type Known, knownHandle, type Result } from "./result.ts";
@@ -61,7 +61,7 @@ export class Pass implements Visitor, Deriver {
   readonly #sources: Sources;
   readonly #reasons: Reasons;
   readonly #tasks: Tasks;
-  readonly #needs = new Needs();
+  readonly #needs = new NeedsFinder();
   readonly #calls = new Map<Node, readonly Call[]>();
   readonly #inspect: (nodes: readonly Node[]) => void;
   #uncalled = 0;

@@ -52,7 +52,7 @@ export class Tasks {
   /** With some code out of the key, two steps that do different things could be taken for one. */
   #checkedTwin(task: Task, first: Task): Task {
     const { spec } = task;
-    const codeOf = ({ spec }: Task): string =>
+    const fullCodeOf = ({ spec }: Task): string =>
       spec.kind === "function" ? this.#session.tracker.traceEntry(spec.run).digest : JSON.stringify(spec.script);
     const accessOf = ({ spec }: Task): unknown => ("builtIn" in spec ? spec.builtIn?.access : undefined);
     if (!isDeepStrictEqual(accessOf(task), accessOf(first)))
@@ -63,7 +63,7 @@ export class Tasks {
     // Within a callback the key has what it was called with, and that is all that its calls differ in.
     const mayDiffer =
       unseen && task.frame === first.frame && "run" in spec && "run" in first.spec && spec.run !== first.spec.run;
-    if (!mayDiffer && (spec.settings.trackCode || codeOf(task) === codeOf(first))) return first;
+    if (!mayDiffer && (spec.settings.trackCode || fullCodeOf(task) === fullCodeOf(first))) return first;
     const what = mayDiffer
       ? `may differ in ${unseen}, which cannot be seen into`
       : "differ only in code that trackCode: false leaves out";

@@ -40,7 +40,7 @@ const MOST_NAMESAKES = 6;
 /** The most that can be laid out in about a second. */
 const DRAWABLE = { boxes: 150, edges: 400, bands: 24 };
 
-function kindOf(node: RunNode): Box["kind"] | undefined {
+function boxKindOf(node: RunNode): Box["kind"] | undefined {
   if (isStep(node)) return "step";
   if (isSource(node)) return "source";
   if (node.kind === "param") return "param";
@@ -74,8 +74,8 @@ export function needsOf({ inputs, built = [], builtBy }: RunNode, nodes: readonl
 function byName(nodes: readonly RunNode[], root: string): Grouping {
   const uses = new Map<string, number>();
   const keyOf = (node: RunNode): string =>
-    kindOf(node) === "source" ? `source ${node.place}` : `${kindOf(node)} ${node.name}`;
-  for (const node of nodes) if (kindOf(node)) uses.set(keyOf(node), (uses.get(keyOf(node)) ?? 0) + 1);
+    boxKindOf(node) === "source" ? `source ${node.place}` : `${boxKindOf(node)} ${node.name}`;
+  for (const node of nodes) if (boxKindOf(node)) uses.set(keyOf(node), (uses.get(keyOf(node)) ?? 0) + 1);
   return (node) => {
     const name = node.name?.startsWith(`${root}/`) ? node.name.slice(root.length + 1) : (node.name ?? node.kind);
     const isMany = node.label !== undefined || (uses.get(keyOf(node)) ?? 0) > MOST_NAMESAKES;
@@ -85,10 +85,10 @@ function byName(nodes: readonly RunNode[], root: string): Grouping {
 
 function byPattern(node: RunNode): readonly [string, string] {
   const title =
-    kindOf(node) === "source"
+    boxKindOf(node) === "source"
       ? `*${/\.\w+$/.exec(node.name ?? "")?.[0] ?? ""}`
       : (node.name ?? node.kind).replace(/\d+/g, "#");
-  return [`${kindOf(node)} ${title}`, title];
+  return [`${boxKindOf(node)} ${title}`, title];
 }
 
 function byDepth(nodes: readonly RunNode[]): Grouping {
@@ -102,7 +102,7 @@ function byDepth(nodes: readonly RunNode[]): Grouping {
     const band = Math.ceil((depths[node.id] ?? 0) / width);
     const title = isStep(node)
       ? `depth ${width === 1 ? band : `${(band - 1) * width + 1}–${band * width}`}`
-      : `${kindOf(node)}s`;
+      : `${boxKindOf(node)}s`;
     return [title, title];
   };
 }
@@ -123,7 +123,7 @@ type Group = readonly [title: string, members: RunNode[]];
 function groupsOf(nodes: readonly RunNode[], grouping: Grouping): Group[] {
   const groups = new Map<string, Group>();
   for (const node of nodes) {
-    if (!kindOf(node) || twinOf(node, nodes)) continue;
+    if (!boxKindOf(node) || twinOf(node, nodes)) continue;
     const [key, title] = grouping(node);
     if (!groups.get(key)?.[1].push(node)) groups.set(key, [title, [node]]);
   }
@@ -138,7 +138,7 @@ function twinOf(node: RunNode, nodes: readonly RunNode[]): RunNode | undefined {
 
 function boxOf([name, members]: Group): Box {
   const first = members[0] as RunNode;
-  const kind = kindOf(first) ?? "step";
+  const kind = boxKindOf(first) ?? "step";
   const counts = countsOf(kind === "step" ? members : members.filter(({ status }) => status === "failed"));
   const state = counts[0]?.[0];
   const files = new Set(kind === "source" ? members.flatMap((member) => member.files ?? member.name ?? []) : []).size;

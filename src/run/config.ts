@@ -13,7 +13,7 @@ import type { BackendFactory } from "../store/backend.ts";
 import { expandPath } from "../store/source-paths.ts";
 import { messageOf } from "../text/errors.ts";
 import { findModule } from "../text/module-path.ts";
-import type { Config, Needed } from "./configured.ts";
+import type { Config, NeededSettings } from "./configured.ts";
 
 const FOR_RUNS = [
   "store",
@@ -103,7 +103,7 @@ export function readConfig(
   { own, over }: Readonly<Record<"own" | "over", string | undefined>>,
   root: string,
   warn: Warn,
-  needed: Needed,
+  needed: NeededSettings,
 ): Config {
   const files = new ConfigFiles();
   const layers: Tree[] = own === undefined ? [] : [files.object(own)];

@@ -32,7 +32,7 @@ export interface Config
  * The settings whose substitutions must have an answer on this machine. The others count as unset if they have none, since
  * only the machine that runs the pipeline needs their variables.
  */
-export type Needed = "all" | "store" | "none";
+export type NeededSettings = "all" | "store" | "none";
 
 /** Reads the config in the pipeline's folder, and over it the file in `HEADRACE_CONFIG` or `extra`. */
 export async function configOf(
@@ -40,7 +40,7 @@ export async function configOf(
   root: string,
   extra: string | undefined,
   warn: (message: string) => void,
-  needed: Needed = "all",
+  needed: NeededSettings = "all",
 ): Promise<Config> {
   const over = extra ?? (process.env.HEADRACE_CONFIG || undefined);
   const own = [join(folder, CONFIG_FILE)].find(existsSync);

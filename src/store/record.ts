@@ -126,7 +126,7 @@ export function readRecord(bytes: Buffer, key: Digest): StepRecord | undefined {
       ) &&
       Number.isFinite(record.duration) &&
       record.madeOf.every(({ name, state, items = [] }) => [name, state, ...items.flat()].every(isText)) &&
-      Object.values(record.logs).every(isObject) &&
+      Object.values(record.logs).every(isValidObject) &&
       isResult(record.result);
     return isSound ? record : undefined;
   } catch {
@@ -147,29 +147,31 @@ export function isInnerPath(path: unknown): boolean {
   return isText(path) && path.split("/").every(isName);
 }
 
-function isObject({ path, digest, size }: StoredObject): boolean {
+function isValidObject({ path, digest, size }: StoredObject): boolean {
   return (
     isDigest(digest) && Number.isSafeInteger(size) && /^data\/\w[\w.-]*$/.test(path) && path.includes(`.${digest}`)
   );
 }
 
-function isHandle(handle: StoredHandle): boolean {
+function isValidHandle(handle: StoredHandle): boolean {
   if (handle.kind === "member") {
     return (
-      handle.dir.kind === "dir" && isHandle(handle.dir) && handle.dir.files.some(({ path }) => path === handle.path)
+      handle.dir.kind === "dir" &&
+      isValidHandle(handle.dir) &&
+      handle.dir.files.some(({ path }) => path === handle.path)
     );
   }
   if (!isName(handle.name) || !isText(handle.relativePath ?? "")) return false;
-  if (handle.kind === "file") return isObject(handle.object);
+  if (handle.kind === "file") return isValidObject(handle.object);
   return (
     handle.kind === "dir" &&
-    (handle.table === undefined || isTable(handle.table)) &&
+    (handle.table === undefined || isValidTable(handle.table)) &&
     handle.empty.every(isInnerPath) &&
-    handle.files.every(({ path, object }) => isInnerPath(path) && isObject(object))
+    handle.files.every(({ path, object }) => isInnerPath(path) && isValidObject(object))
   );
 }
 
-function isTable({ columns, rowCount, head }: TableFacts): boolean {
+function isValidTable({ columns, rowCount, head }: TableFacts): boolean {
   const isColumn = ([name, type]: TableFacts["columns"][number]): boolean =>
     isText(name) && /^[a-z]+(\(\d+,\d+\))?(\[\])?$/.test(type);
   return (
@@ -180,12 +182,12 @@ function isTable({ columns, rowCount, head }: TableFacts): boolean {
 }
 
 function isResult(result: StoredResult): boolean {
-  if (result.kind === "record") return result.parts.every(([key, part]) => isText(key) && isHandle(part));
-  if (result.kind !== "value") return isHandle(result);
+  if (result.kind === "record") return result.parts.every(([key, part]) => isText(key) && isValidHandle(part));
+  if (result.kind !== "value") return isValidHandle(result);
   return (
-    isObject(result.object) &&
+    isValidObject(result.object) &&
     isName(`value${result.suffix}`) &&
-    result.handles.every(isHandle) &&
+    result.handles.every(isValidHandle) &&
     (result.parts ?? []).every(([key, identity]) => isText(key) && isDigest(identity))
   );
 }

@@ -40,7 +40,7 @@ export interface Packing {
   readonly warn: (message: string) => void;
 }
 
-async function codeOf({ file, required, named = [], read, warn }: Packing): Promise<Code> {
+async function gatherCode({ file, required, named = [], read, warn }: Packing): Promise<Code> {
   const project = projectFolder(dirname(file)) ?? dirname(file);
   const code = new Code(project, [file, ...named], warn);
   for (const path of [file, ...named, ...required]) {
@@ -92,7 +92,7 @@ async function textOf({ groups, links, provided }: Contents, main: string): Prom
 /** One file that runs with Node alone. It has no times or absolute paths, so the same source gives the same bytes. */
 export async function pack(packing: Packing): Promise<string> {
   const { file, provided, sources, read, warn } = packing;
-  const code = await codeOf(packing);
+  const code = await gatherCode(packing);
   const contents = await contentsOf(file, code, provided);
   const packed = contents.groups[0]?.flatMap((member) => ("file" in member ? member.file : [])) ?? [];
   const data = sources.map(({ path }) => sourcePath(path, dirname(file)));

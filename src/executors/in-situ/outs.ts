@@ -103,7 +103,7 @@ export class Outs {
     let altered: string | undefined;
     for (const out of outs) {
       const [handle, present] = [recorded.get(out.path), await lookAt(out.path, this.#footprint, this.#surroundings)];
-      if (handle && present && isWithin(handle, present)) continue;
+      if (handle && present && isAsRecorded(handle, present)) continue;
       if (handle) wanting.push([out, handle]);
       // In a chain of commands that write one path, what is there is the work of another link.
       const isChained = out.isRead || (this.#isOurs(out) && (writers.get(this.fileOf(out))?.last ?? 0) > position);
@@ -138,7 +138,7 @@ export class Outs {
 }
 
 /** A folder is as it was recorded even if something has been added to it, as an index is beside its file. */
-function isWithin(recorded: Handle, present: Handle): boolean {
+function isAsRecorded(recorded: Handle, present: Handle): boolean {
   if (recorded instanceof FileHandle || present instanceof FileHandle)
     return contentOf(recorded) === contentOf(present);
   const digests = new Map(present.contents.entries.map(({ path, bytes }) => [path, bytes.digest]));
