@@ -1,10 +1,10 @@
-import { chmodSync, readFileSync } from "node:fs";
+import { chmodSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { buffer } from "node:stream/consumers";
 import { expect, onTestFinished, test } from "vitest";
 import { ZipFile } from "yazl";
 import { awsEnv, listen } from "./support/moto.js";
 import { expectPortable } from "./support/portable.ts";
-import { fieldOf, Project, ran } from "./support/project.ts";
+import { fieldOf, Project, ran, until } from "./support/project.ts";
 
 function zipOf(files) {
   const zip = new ZipFile();
@@ -66,6 +66,38 @@ test("a portable script repeats a run on a folder, and a damaged upload is never
     status: 1,
     stdout: expect.stringContaining("uploads/in."),
   });
+});
+
+test("every verb takes the working directory for the root of a portable script in a store", async () => {
+  const author = new Project({ "pipeline.pipe": "run cp {input: in.txt} {output: o}", "in.txt": "one" });
+  const { portable } = await author.json();
+  const project = new Project();
+  const answerOf = async (...args) => {
+    const { stdout, stderr } = await project.cli([...args, "--json"]);
+    expect([args, stdout.includes('"ok":true'), stderr]).toEqual([args, true, ""]);
+    return JSON.parse(stdout);
+  };
+
+  const first = await project.json([portable]);
+  const { child, output, done } = project.start(["run", portable, "--watch", "--json"]);
+  await until(() => output.stderr.includes("watching for changes"));
+  const second = JSON.parse(output.stdout);
+  expect([ran(first), ran(second), project.read("results/o/o")]).toEqual([["o"], [], "one"]);
+  // A run reads the config beside its file, so that is the one to watch.
+  writeFileSync(new URL("headrace.conf", portable), "");
+  await until(() => output.stderr.includes("uploads/headrace.conf changed"));
+  child.kill("SIGINT");
+  await done;
+  rmSync(new URL("headrace.conf", portable));
+
+  expect((await answerOf("log", portable)).runs.map(({ run }) => run)).toEqual(
+    expect.arrayContaining([first.run, second.run]),
+  );
+  expect((await answerOf("log", portable, "results/o/o")).steps).toMatchObject([{ run: first.run }]);
+  expect(await answerOf("diff", portable, first.run, second.run)).toMatchObject({ from: first.run, to: second.run });
+  expect((await answerOf("gc", portable, "--keep-runs", "1", "--grace", "0")).runs).toContain(`runs/${first.run}.json`);
+  expect((await answerOf("verify", portable)).runs).toBeGreaterThanOrEqual(2);
+  expect(readdirSync(new URL(".", portable)).filter((name) => /^(\.headrace|results)$/.test(name))).toEqual([]);
 });
 
 test("commands inherit the environment and folder, run side by side, and those with no output come last and always", async () => {

@@ -1,4 +1,4 @@
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { Brake } from "../../engine/brake.ts";
 import type { RunEvent } from "../../engine/events.ts";
 import { projectFolder } from "../../keys/code/project.ts";
@@ -36,7 +36,7 @@ export class Errand {
     const manifests = ["package.json", "node_modules/.package-lock.json"].map((name) =>
       join(projectFolder(root) ?? root, name),
     );
-    watchFiles([file, join(root, CONFIG_FILE), ...loadedFiles(), ...read, ...manifests]);
+    watchFiles([file, join(dirname(file), CONFIG_FILE), ...loadedFiles(), ...read, ...manifests]);
   }
 
   readonly onCode = watchFiles;
