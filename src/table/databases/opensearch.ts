@@ -3,11 +3,8 @@ import { isRecord } from "../../steps/all.ts";
 import type { Context } from "../../steps/function.ts";
 import type { Step } from "../../steps/step.ts";
 import type { TableHandle } from "../../store/table-handle.ts";
-import { UserError } from "../../text/errors.ts";
-import { ATTEMPTS, backOff, retrying } from "../../text/retry.ts";
 import { callerOf } from "../../text/site.ts";
 import { counted } from "../../text/units.ts";
-import { readTable } from "../duckdb/rows.ts";
 import { canonicalLoosely } from "../plan/cells.ts";
 import { refusal } from "../plan/refusal.ts";
 import { type Fields, itemOf, namesOf, type Schema, typeOf } from "../plan/types.ts";
@@ -16,17 +13,15 @@ import { Records } from "../read/spool.ts";
 import type { TableOptions } from "../steps.ts";
 import { relationOf, type Table } from "../table.ts";
 import type { Flat } from "../typing.ts";
-import { Database, driverOf, jsonOf, PAGE, placeOfUrl, textOption } from "./database.ts";
+import { Database, driverOf, jsonOf, placeOfUrl, textOption } from "./database.ts";
+import { indexRows } from "./opensearch-bulk.ts";
+import { patiently } from "./opensearch-requests.ts";
 
 /** A URL, or the options of the `@opensearch-project/opensearch` package's `Client`. */
 type Connection = string | Readonly<Record<string, unknown>>;
 
 const PACKAGE = "@opensearch-project/opensearch";
 const SCROLL_TIME = "5m";
-const BULK_SIZE = 5 << 20;
-const FAILURES_SHOWN = 5;
-const FORBIDDEN = 403;
-const TOO_MANY_REQUESTS = 429;
 /** A scroll keeps the page size that it began with, so that is judged from a few documents beforehand. */
 const PAGES = { sample: 10, bytes: 16 << 20, documents: 1000 };
 
@@ -46,21 +41,6 @@ interface Search {
   readonly pageSize?: number | undefined;
 }
 
-interface Document {
-  readonly name: string;
-  /** Its two lines of a bulk request. */
-  readonly text: string;
-}
-
-function statusOf(error: unknown): number | undefined {
-  return (error as { statusCode?: number } | undefined)?.statusCode;
-}
-
-/** Makes a request, again while the server turns it away for lack of room. */
-function patiently<T>(request: () => Promise<T>): Promise<T> {
-  return retrying(request, (error) => statusOf(error) === TOO_MANY_REQUESTS);
-}
-
 async function pageOf(request: () => Promise<{ body: unknown }>): Promise<Page> {
   return (await patiently(request)).body as Page;
 }
@@ -68,31 +48,6 @@ async function pageOf(request: () => Promise<{ body: unknown }>): Promise<Page> 
 function pageSizeFor({ hits }: Page): number {
   const largest = Math.max(1, ...hits.hits.map((hit) => jsonOf(hit).length));
   return Math.max(1, Math.min(PAGES.documents, Math.floor(PAGES.bytes / largest)));
-}
-
-/** Makes what was written searchable at once. That takes a permission of its own, which many who may write lack. */
-async function refresh(client: driver.Client, index: string, context: Context): Promise<void> {
-  await patiently(() => client.indices.refresh({ index })).catch((error: unknown) => {
-    if (statusOf(error) !== FORBIDDEN) throw error;
-    context.log(`${index} may not be refreshed by this user, so searches see the documents after its refresh_interval`);
-  });
-}
-
-/** Sends documents, again while the server has no room for them. Gives what it says of each that it refuses. */
-async function send(client: driver.Client, index: string, documents: readonly Document[]): Promise<string[]> {
-  const failures: string[] = [];
-  for (let [pending, attempt] = [documents, 1]; pending.length > 0; attempt++) {
-    if (attempt > 1) await backOff(attempt);
-    const body = pending.map(({ text }) => text).join("") as never;
-    const { items } = (await patiently(() => client.bulk({ index, body }))).body;
-    pending = pending.filter(({ name }, i) => {
-      const { status, error } = items[i]?.index ?? {};
-      if (status === TOO_MANY_REQUESTS && attempt < ATTEMPTS) return true;
-      if (error) failures.push(`${name}: ${error.reason ?? error.type}`);
-      return false;
-    });
-  }
-  return failures;
 }
 
 /** A field of an inner object goes by its path, as in a query: `user.name`. Through a list, that gives all the values. */
@@ -217,38 +172,10 @@ class OpenSearch extends Database {
 
   async #index(data: TableHandle, index: string, id: string | undefined, context: Context): Promise<void> {
     const client = this.#client(context);
-    const shown: string[] = [];
-    let [number, refused, size] = [0, 0, 0];
-    let documents: Document[] = [];
-    const flush = async (): Promise<void> => {
-      const failures = await send(client, index, documents);
-      refused += failures.length;
-      shown.push(...failures.slice(0, FAILURES_SHOWN - shown.length));
-      [documents, size] = [[], 0];
-    };
     try {
-      for await (const rows of readTable(data, true)) {
-        for (const row of rows) {
-          const _id = id === undefined ? undefined : (row[id] ?? "").toString();
-          if (_id === "")
-            throw new UserError(`row ${number + 1} has no value in "${id}", which is its id`, {
-              hint: "Filter such rows out.",
-            });
-          const text = `${JSON.stringify({ index: { _id } })}\n${jsonOf({ ...row, _id: undefined })}\n`;
-          documents.push({ name: `row ${++number}${_id === undefined ? "" : ` (id ${_id})`}`, text });
-          size += text.length;
-          if (size >= BULK_SIZE || documents.length >= PAGE) await flush();
-        }
-      }
-      await flush();
-      if (number > refused) await refresh(client, index, context);
+      await indexRows(client, data, index, id, context);
     } finally {
       await client.close();
-    }
-    if (refused > 0) {
-      throw new UserError(`${index} refused ${refused} of ${counted(number, "document")}\n${shown.join("\n")}`, {
-        hint: "The others were written. Mend these rows or the index's mapping, and run again.",
-      });
     }
   }
 
