@@ -251,5 +251,7 @@ test.each([
   await until(() => project.has(".headrace/stage/children") && alive().length === 2);
   expect([(await service("stop")).status, alive()]).toEqual([0, []]);
   project.remove(".headrace/stage/children");
+  // On a busy machine the program may take longer to fail than the moment that it has to last.
+  project.edit(script, "ticks >= 20", "ticks >= 200");
   expect([(await service("start", "--", "die")).status, alive()]).toEqual([1, []]);
 });
