@@ -6,5 +6,5 @@ venv=.cache/$1
 [[ $(cat "$venv/installed" 2>/dev/null) != "${*:2}" ]] || exit 0
 python3 -c 'import ensurepip' 2>/dev/null || scripts/need.sh python3-venv
 python3 -m venv "$venv"
-"$venv/bin/pip" install --quiet --disable-pip-version-check "${@:2}"
+"$venv/bin/python" -m pip install --quiet --disable-pip-version-check "${@:2}"
 echo "${*:2}" > "$venv/installed"
