@@ -43,9 +43,7 @@ const chosen = Object.keys(TOOLS).filter(
 
 function versionOf(name) {
   const [program] = TOOLS[name].argv();
-  return execFileSync(program, [name === "redun" ? "version" : "--version"], { env: ENV, encoding: "utf8" }).match(
-    /\d+(\.\d+)+/,
-  )[0];
+  return execFileSync(program, ["--version"], { env: ENV, encoding: "utf8" }).match(/\d+(\.\d+)+/)[0];
 }
 
 /** Calls `use` with what runs a tool once, checks its answer and gives its time, or nothing at the limit. */
