@@ -25,7 +25,8 @@ const TOOLS = {
   Headrace: { argv: () => [installed(), "run", "--jobs", "2"], answer: "results/total/stdout" },
   ninja: { argv: () => ["ninja", "-j2"], files: (names) => ({ "build.ninja": ninjaFile(names) }) },
   doit: { argv: () => [bin("doit"), "-n", "2"] },
-  Snakemake: { argv: () => [bin("snakemake"), "--cores", "2"] },
+  // It would take many minutes to make 10,000 outputs, and accepts any that are newer than their inputs.
+  Snakemake: { argv: () => [bin("snakemake"), "--cores", "2"], adopts: true },
   DVC: {
     argv: () => [bin("dvc"), "repro"],
     files: (names) => ({ "params.yaml": JSON.stringify({ names }) }),
@@ -57,7 +58,9 @@ function withWorkload(name, n, use) {
     cpSync(fileURLToPath(new URL("./peers", import.meta.url)), folder, { recursive: true });
     mkdirSync(join(folder, "out"));
     setUp?.(folder);
-    return use(async ({ limit = LIMIT.measured, change = false } = {}) => {
+    return use(async ({ limit = LIMIT.measured, change = false, handOver = false } = {}) => {
+      if (handOver)
+        for (const [i, file] of names.entries()) writeFileSync(join(folder, "out", file), `${lengths[i]}\n`);
       if (change) appendFileSync(join(folder, `in/${total++ % n}.txt`), "more ");
       const seconds = await timed(argv(), { cwd: folder, env: ENV, limit });
       if (seconds !== undefined) assert.equal(Number(readFileSync(join(folder, answer), "utf8")), total, name);
@@ -88,10 +91,12 @@ export async function* peers() {
   for (const name of chosen) cold[name] = await typical(() => withWorkload(name, 1000, (run) => run()), 5);
   yield row("Cold, N = 1,000", cold);
   for (const name of chosen) {
-    idle[name] = changed[name] = `not ready in ${LIMIT.preparing} s`;
-    if (!(10 * cold[name] < LIMIT.preparing)) continue;
+    const { adopts } = TOOLS[name];
+    const isTried = adopts || 10 * cold[name] < LIMIT.preparing;
+    idle[name] = changed[name] = isTried ? `not ready in ${LIMIT.preparing} s` : "not tried";
+    if (!isTried) continue;
     await withWorkload(name, 10_000, async (run) => {
-      if ((await run({ limit: LIMIT.preparing })) === undefined) return;
+      if ((await run({ limit: LIMIT.preparing, handOver: adopts })) === undefined) return;
       idle[name] = await typical(run, 7);
       changed[name] = await typical(() => run({ change: true }), 5);
     });
