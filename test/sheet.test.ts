@@ -25,6 +25,7 @@ test.each(
     tabs: "sample\tid\tnote\nZoë\t007\ta, b; €\nB\t2\t\n",
     "a sep= line": "sep=|\nsample|id|note\nZoë|007|a, b; €\nB|2|\n",
     "a title and a comment": `Run 4,,\n# exported, by hand\n\n${CLEAN}`,
+    "a Markdown fence": `\`\`\`csv\n${CLEAN}\`\`\`\n`,
     "empty rows and columns": 'sample,id,note,\n,,,\nZoë,007,"a, b; €",\n\nB,2\n,,,\n',
     padding: ' sample , id , note\nZoë , 007, "a, b; €" \nB,2, \n',
   }),

@@ -34,6 +34,8 @@ export const LARGEST_SHEET = 64 << 20;
 
 const DELIMITERS = ["\t", ",", ";", "|"];
 const SAMPLED_ROWS = 50;
+/** A text that was copied out of Markdown with its fence. */
+const FENCED = /^```\w*(\n.*\n)```\n*$/s;
 
 /** How a delimited file is laid out. */
 export interface Layout {
@@ -95,7 +97,7 @@ export async function layoutOf(
  * line, a title or `#` comments above the header, empty rows and padded cells. Every value stays text.
  */
 export async function parseSheet(bytes: Uint8Array, name: string, wanted: Wanted): Promise<SheetRow[]> {
-  const text = decodeSaved(bytes, name).replace(/\r\n?/g, "\n");
+  const text = decodeSaved(bytes, name).replace(/\r\n?/g, "\n").replace(FENCED, "$1");
   const { delimiter, skipped } = await layoutOf(text, name, undefined, wanted.required);
   return recordsOf(await split(text.slice(skipped), delimiter, name), name, wanted);
 }
