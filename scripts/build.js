@@ -4,7 +4,7 @@
 // are bundled: what every run needs into one file, and the rest into files that load on first use.
 import { execFile } from "node:child_process";
 import { createHash } from "node:crypto";
-import { chmodSync, cpSync, rmSync } from "node:fs";
+import { chmodSync, cpSync, existsSync, rmSync } from "node:fs";
 import { promisify } from "node:util";
 import { buildSync } from "esbuild";
 import { build } from "rolldown";
@@ -62,6 +62,8 @@ function bundle(entries, codeSplitting) {
   });
 }
 
+// For suites that run side by side.
+if (process.env.KEEP_DIST && existsSync("dist")) process.exit();
 rmSync("dist", { recursive: true, force: true });
 await Promise.all([
   promisify(execFile)("node_modules/.bin/tsc").catch(({ stdout }) => {

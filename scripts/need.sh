@@ -8,7 +8,11 @@ for package in "$@"; do
 done
 ((${#missing[@]})) || exit 0
 
+# One at a time, since apt does not wait for all of its locks.
+exec 9<"$0"
+flock 9
+
 as_root=()
 ((EUID == 0)) || as_root=(sudo)
 "${as_root[@]}" apt-get update -qq
-"${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}"
+"${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" 9<&-
