@@ -387,3 +387,16 @@ describe("mistakes", () => {
     expect(project.records).toEqual([]);
   });
 });
+
+test("a step, a script or a file in an ordinary string is refused at its line", async () => {
+  const k = param("k", 1);
+  for (const build of [() => glob(`${k}*.txt`), () => k > 0, () => [sh`ls`, sh`wc`].join(" | ")])
+    expect(build).toThrow(/^test\/steps\.test\.ts:\d+:\d+: .* cannot be used in an ordinary string/);
+  const project = new Project({ "a.txt": "" });
+  for (const build of [
+    (text) => command("c", { run: ["echo", `--in=${text}`] }),
+    (text) => command("c", { run: ["true"], output: `${text}.out` }),
+    (text) => file(`${text}.idx`),
+  ])
+    await expect(project.run({ it: glob("*.txt").each(build) })).rejects.toThrow("was put into an ordinary string");
+});

@@ -4,6 +4,7 @@ import { byCodePoint } from "../text/order.ts";
 import { callerOf, type Site } from "../text/site.ts";
 import { isRecord } from "./all.ts";
 import { Dir, File } from "./handles.ts";
+import { refuseHandleText } from "./no-text.ts";
 import { isVariableName, readSettings, type StepOptions } from "./settings.ts";
 import { type Arg, FileList, Sh } from "./sh.ts";
 import type { CommandSpec, Output, Word } from "./spec.ts";
@@ -81,7 +82,7 @@ class CommandReader {
   }
 
   #words(arg: unknown): Word[] {
-    if (typeof arg === "string" || typeof arg === "number") return [String(arg)];
+    if (typeof arg === "string" || typeof arg === "number") return [refuseHandleText(String(arg), this.#site)];
     if (Array.isArray(arg)) return arg.flatMap((item) => this.#words(item));
     if (arg instanceof FileList) return [{ list: this.#words(arg.files) }];
     if (arg instanceof Step || arg instanceof File || arg instanceof Dir) {
@@ -162,7 +163,7 @@ class CommandReader {
 
   #output(key: string | undefined, given: unknown): Output {
     if (typeof given !== "string") throw this.#refusal(`has ${kindOf(given)} as the path of an output`);
-    const path = posix.normalize(given).replace(/\/$/, "");
+    const path = posix.normalize(refuseHandleText(given, this.#site)).replace(/\/$/, "");
     const first = path.split("/")[0] ?? "";
     if (["", ".", ".."].includes(first) || path.includes("\0")) {
       throw this.#refusal(

@@ -1,6 +1,7 @@
 import { UserError } from "../text/errors.ts";
 import { callerOf } from "../text/site.ts";
 import type { Dir, File } from "./handles.ts";
+import { refuseConversion } from "./no-text.ts";
 import type { Step } from "./step.ts";
 
 /** A value that a command line can hold. A file or folder stands for its staged path. */
@@ -21,6 +22,10 @@ export class Sh {
     this.pieces = pieces;
     this.values = values;
   }
+
+  [Symbol.toPrimitive](): never {
+    return refuseConversion("an sh template", Sh.prototype[Symbol.toPrimitive]);
+  }
 }
 
 type Listed = File | Dir | readonly Listed[];
@@ -31,6 +36,10 @@ export class FileList {
 
   constructor(files: Arg) {
     this.files = files;
+  }
+
+  [Symbol.toPrimitive](): never {
+    return refuseConversion("listOf(…)", FileList.prototype[Symbol.toPrimitive]);
   }
 }
 

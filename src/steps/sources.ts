@@ -4,6 +4,7 @@ import type { SheetOptions } from "../text/sheet.ts";
 import { callerOf, type Site } from "../text/site.ts";
 import { suggest } from "../text/suggest.ts";
 import type { Dir, File } from "./handles.ts";
+import { refuseHandleText } from "./no-text.ts";
 import type { SourceSpec } from "./spec.ts";
 import { NO_INPUTS, Step } from "./step.ts";
 
@@ -16,7 +17,7 @@ function source<T>(kind: SourceSpec["kind"], path: unknown, site: Site, allowEmp
         path instanceof Step ? `For a path that a step gives, write step.flatMap((path) => ${kind}(path)).` : undefined,
     });
   }
-  return new Step({ kind, inputs: NO_INPUTS, site, path: text, allowEmpty });
+  return new Step({ kind, inputs: NO_INPUTS, site, path: refuseHandleText(text, site), allowEmpty });
 }
 
 /** A file that the pipeline reads. A relative path starts from the pipeline's root. */

@@ -1,6 +1,7 @@
 import { kindOf, UserError } from "../text/errors.ts";
 import { callerOf, loadingModule, type Site } from "../text/site.ts";
 import type { File } from "./handles.ts";
+import { refuseConversion } from "./no-text.ts";
 import type { ExpandSpec, MapSpec, Spec } from "./spec.ts";
 
 declare const valueType: unique symbol;
@@ -114,6 +115,10 @@ export class Step<out T> {
   /** The file that a function step's value is stored in, so that a command can read it in the step's `format`. */
   asFile(): Step<File> {
     return new Step({ kind: "asFile", inputs: [this], site: callerOf(Step.prototype.asFile) });
+  }
+
+  [Symbol.toPrimitive](): never {
+    return refuseConversion("a step", Step.prototype[Symbol.toPrimitive]);
   }
 }
 

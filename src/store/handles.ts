@@ -5,6 +5,7 @@ import { inspect } from "node:util";
 import { digestOf } from "../keys/digest.ts";
 import { type Identity, identityAt, STANDS_FOR, type StandIn } from "../keys/identity.ts";
 import { Dir, File } from "../steps/handles.ts";
+import { HANDLE_TEXT } from "../steps/no-text.ts";
 import { decodeStream, splitLines } from "../text/decode.ts";
 import { messageOf, UserError } from "../text/errors.ts";
 import { suggest } from "../text/suggest.ts";
@@ -138,6 +139,10 @@ export class FileHandle extends File implements StandIn {
   [inspect.custom](): string {
     return `File(${this.relativePath ?? this.name})`;
   }
+
+  override toString(): string {
+    return HANDLE_TEXT;
+  }
 }
 
 export class DirHandle extends Dir implements StandIn {
@@ -224,5 +229,9 @@ export class DirHandle extends Dir implements StandIn {
 
   [inspect.custom](): string {
     return `Dir(${this.relativePath ?? this.name})`;
+  }
+
+  override toString(): string {
+    return HANDLE_TEXT;
   }
 }

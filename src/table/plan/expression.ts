@@ -131,6 +131,7 @@ function typeOfValue(value: unknown, near: DataType | undefined): DataType | und
   }
   if (typeof value === "boolean") return "boolean";
   if (value instanceof Date) return "timestamp";
+  if (typeof value === "object") return undefined;
   const digits = near && isDecimal(near) ? /^-?(\d+)(?:\.(\d+))?$/.exec(String(value)) : null;
   const [whole = "", fraction = ""] = digits?.slice(1) ?? [];
   if (digits && whole.length + fraction.length <= MOST_DIGITS)
