@@ -24,6 +24,11 @@ test.each([
   [() => people.select((c) => ({ a: c.name.split("|") })), "must not match empty text"],
   [() => people.select((c) => ({ a: c.name.matches(/a(?=b)/) })), "cannot look ahead"],
   [() => people.select(() => ({ a: lit(null) })), "is not known here"],
+  [() => people.filter((c) => c.age.gt(1) && c.name.eq("a")), "JavaScript's &&"],
+  [() => people.filter(({ age, name }) => age.gt(1) || name.eq("a")), "JavaScript's &&"],
+  [() => people.select((c) => ({ a: c.age.gt(1) ? c.age : lit(0) })), "JavaScript's &&"],
+  [() => people.sort((c) => [c.name ?? c.age]), "JavaScript's &&"],
+  [() => people.join(people, { on: (a, b) => a.age.eq(b.age) && a.name.eq(b.name) }), "JavaScript's &&"],
   [() => readCsv("a.csv", { a: "strng" }), 'Did you mean "string"?'],
   [() => readCsv("a.csv", { a: "int" }, { delimeter: ";" }), 'Did you mean "delimiter"?'],
   [() => sql({ a: "int" })("SELECT 1"), "sql takes a template"],
@@ -32,6 +37,21 @@ test.each([
 ])("a wrong plan is refused as it is built, at its line, case %#", (build, message) => {
   expect(build).toThrow(message);
   expect(build).toThrow(/^test\/table\.test\.ts:\d+:\d+: /);
+});
+
+test("text is not taken for a number, and the message says what to do", async () => {
+  const rows = fromRows([{ n: "1" }], { n: "int" }).collect();
+  await expect(new Project().run({ rows })).rejects.toThrow("It is text. Convert it");
+});
+
+test("a callback may use JavaScript's operators on all that is not a column", () => {
+  const flags = [{ on: true }];
+  const table = people.select((c) => ({
+    a: c.age.type === "int" ? c.age : lit(0),
+    b: c.name.type.startsWith("str") ? c.name : lit(0),
+    d: flags.some((c) => c.on && true) ? lit(true) : lit(0),
+  }));
+  expect(table.schema).toEqual({ a: "int", b: "string", d: "boolean" });
 });
 
 test("the plan is a table's code: a param or an edit reruns it, and the same rows stop there", async () => {

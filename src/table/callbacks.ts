@@ -7,6 +7,7 @@ import { expressionOf } from "./plan/operations.ts";
 import { refusal } from "./plan/refusal.ts";
 import type { Relation } from "./plan/relation.ts";
 import { type DataType, typeOf } from "./plan/types.ts";
+import { refuseTruthTests } from "./truth-tests.ts";
 
 /* Calls the user's callbacks with a table's columns, and checks what they give. */
 
@@ -28,11 +29,14 @@ export function called<Arguments extends unknown[], T>(
   of: string,
   ...args: Arguments
 ): T {
-  if (typeof callback === "function") return callback(...args);
-  throw refusal(
-    `${of} needs a function, but was given ${kindOf(callback)}`,
-    `Write ${of}((c) => …), where c has the columns.`,
-  );
+  if (typeof callback !== "function") {
+    throw refusal(
+      `${of} needs a function, but was given ${kindOf(callback)}`,
+      `Write ${of}((c) => …), where c has the columns.`,
+    );
+  }
+  refuseTruthTests(callback);
+  return callback(...args);
 }
 
 export function named<S>(callback: (columns: Columns<S>) => unknown, relation: Relation, of: string): build.Named {

@@ -180,7 +180,7 @@ export class Table<S = Schema> extends Step<TableData<S>> {
     const { on, how = "inner" } = options;
     const condition =
       typeof on === "function"
-        ? conditionOf(on(columnsIn(left), columnsIn(right, 1)), "join")
+        ? conditionOf(called(on, "join", columnsIn(left), columnsIn(right, 1)), "join")
         : ([on ?? []].flat() as string[]);
     return this.#next(build.join(left, right, how, condition));
   }
@@ -203,7 +203,8 @@ export class Table<S = Schema> extends Step<TableData<S>> {
    */
   sort(by: Sorting<S>): Table<S> {
     const columns = columnsIn<S>(this.#relation);
-    const order = typeof by === "function" ? by(columns) : ([by].flat() as Name<S>[]).map((name) => columns[name]);
+    const order =
+      typeof by === "function" ? called(by, "sort", columns) : ([by].flat() as Name<S>[]).map((name) => columns[name]);
     return this.#next(build.sort(this.#relation, sortKeysOf(order)));
   }
 

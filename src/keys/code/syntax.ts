@@ -59,7 +59,7 @@ const FRAMES: readonly [before: string, after: string, unwrap: readonly (string 
   ],
 ];
 
-function parse(text: string, sourceType: "script" | "module"): Program | undefined {
+export function parse(text: string, sourceType: "script" | "module"): Program | undefined {
   try {
     return requirePackage<typeof import("acorn")>("acorn").parse(text, {
       ecmaVersion: "latest",

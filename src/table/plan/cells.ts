@@ -5,7 +5,9 @@ import { type DataType, type Decimal, digitsOf, isDecimal, itemOf, type Scalar }
 export type Canonical = string | null | readonly (string | null)[];
 
 /** A value that its column cannot hold. The message reads on from "the column x". */
-export class Misfit extends Error {}
+export class Misfit extends Error {
+  hint: string | undefined;
+}
 
 const NUMBER = "[+-]?([0-9]+\\.?[0-9]*|\\.[0-9]+)";
 const DATE = "([0-9]{4})-([0-9]{1,2})-([0-9]{1,2})";
@@ -111,8 +113,12 @@ function canonicalBy(
   const item = itemOf(type);
   if (item && Array.isArray(value)) return value.map((each) => canonicalBy(each, item, convert) as string | null);
   const text = item ? undefined : convert(value, type as Scalar);
-  if (text === undefined) throw misfit(value, type);
-  return text;
+  if (text !== undefined) return text;
+  const isSpelt =
+    !item && typeof value === "string" && type !== "string" && fromText(value, type as Scalar) !== undefined;
+  throw Object.assign(misfit(value, type), {
+    hint: isSpelt ? "It is text. Convert it, or give its sheet a schema that does." : undefined,
+  });
 }
 
 /** For a value from the user's code. */

@@ -24,7 +24,7 @@ export function spoolLine(
       if (!(error instanceof Misfit)) throw error;
       throw new UserError(`the column "${name}" ${error.message}`, {
         place: place(),
-        hint: "Mend the value, or change the column's type.",
+        hint: error.hint ?? "Mend the value, or change the column's type.",
       });
     }
   }
