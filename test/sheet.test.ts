@@ -42,6 +42,20 @@ test("one column, no rows, and empty cells in a TSV", async () => {
   ]);
 });
 
+test("the names of rows, as R and pandas write them, are a column with no name", async () => {
+  expect(await read('"","id","mg"\n"1","a",1.5\n')).toEqual([{ "": "1", id: "a", mg: "1.5" }]);
+  expect(await read(",count\nBRCA1,5\nTP53,7\n")).toEqual([
+    { "": "BRCA1", count: "5" },
+    { "": "TP53", count: "7" },
+  ]);
+  expect(await read(",id\n0,a\n", z.strictObject({ id: z.string() }))).toEqual([{ id: "a" }]);
+  expect(await read(",Title\na,b\n1,2\n3,4\n")).toEqual([
+    { a: "1", b: "2" },
+    { a: "3", b: "4" },
+  ]);
+  expect(await read(",a,b\n,1,2\n")).toEqual([{ a: "1", b: "2" }]);
+});
+
 test("saving a sheet in another way reruns nothing", async () => {
   const project = new Project({ "s.csv": CLEAN });
   const count = step("count", { inputs: { rows: sheet("s.csv") }, run: ({ rows }) => rows.length });

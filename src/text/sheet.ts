@@ -138,7 +138,14 @@ export function recordsOf(rows: readonly RawRow[], name: string, wanted: Wanted)
       });
     if (column !== "") seen.add(column);
   }
-  return rows.slice(start + 1).map((row) => toRecord(row, columns, name));
+  const body = rows.slice(start + 1);
+  // R and pandas write the names of the rows first, under an empty header. A schema gets them only if it asks.
+  const hasRowNames = columns[0] === "" && columns.length > 1 && body.some(({ cells }) => cells[0]);
+  const isKept = hasRowNames && (wanted.names.length === 0 || wanted.names.includes(""));
+  return body.map((row) => {
+    const record = toRecord(hasRowNames ? { ...row, cells: row.cells.with(0, "") } : row, columns, name);
+    return isKept ? { ...record, cells: { "": row.cells[0] ?? "", ...record.cells } } : record;
+  });
 }
 
 /** For an error of `csv-parse` in the row that starts at `place`. */
@@ -193,7 +200,11 @@ function filled({ cells }: RawRow): number {
 /** Skips what stands above the header: comments, and titles, which fill one cell where most rows fill several. */
 function headerIndex(rows: readonly RawRow[]): number {
   const sample = rows.slice(0, SAMPLED_ROWS);
-  const first = sample.findIndex((row) => filled(row) > 1 && !row.cells[0]?.startsWith("# "));
+  // One column beside the names of the rows has a header like a title, but then numbers follow.
+  const isWide = (row: RawRow, next?: RawRow): boolean =>
+    filled(row) > 1 ||
+    (row.cells.length === 2 && row.cells[0] === "" && next?.cells.some((cell) => /^-?[\d.,]+$/.test(cell)) === true);
+  const first = sample.findIndex((row, i) => isWide(row, sample[i + 1]) && !row.cells[0]?.startsWith("# "));
   const below = sample.slice(first);
   const isTable = first >= 0 && below.filter((row) => row.cells.length > 1).length * 2 > below.length;
   if (isTable && (first === 0 || below.length > 1)) return first;
