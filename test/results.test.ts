@@ -94,5 +94,10 @@ test("a result that a failed run could not bring up to date is called old", asyn
   const project = new Project();
   await layOut(project, { it: giving(1) });
   await project.fail({ it: command("it", { run: ["false"] }) }, { out: project.path("results") });
-  expect(project.warnings).toEqual([expect.stringMatching(/results\/it is from an earlier run/)]);
+  expect(project.warnings).toEqual([expect.stringMatching(/"it" in .*results is from an earlier run/)]);
+});
+
+test("a target that map has filled with steps fails, and points to each", async () => {
+  const it = glob("in/*").map((files) => files.map((input) => command("c", { run: sh`cat ${input}` })));
+  await expect(layOut(new Project({ "in/a": "" }), { it })).rejects.toThrow(/holds a step.*use each\(\)/s);
 });

@@ -1,4 +1,4 @@
-import { join, relative, resolve } from "node:path";
+import { relative, resolve } from "node:path";
 import type { Delivery, Evaluation } from "../engine/engine.ts";
 import type { Session } from "../engine/session.ts";
 import { digestBytes } from "../keys/digest.ts";
@@ -54,7 +54,7 @@ export class Deliveries {
       if (node.result && !brake.isOn) continue;
       this.#values.delete(name);
       if (this.#out && this.folder?.has(name) && !brake.isOn)
-        warn(`${shortPath(join(this.#out, name))} is from an earlier run`);
+        warn(`the result "${name}" in ${shortPath(this.#out)} is from an earlier run`);
     }
   }
 

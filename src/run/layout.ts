@@ -4,6 +4,7 @@ import type { HasBytes, Result } from "../engine/result.ts";
 import { digestBytes } from "../keys/digest.ts";
 import { isRecord } from "../steps/all.ts";
 import { isAsyncIterable } from "../steps/format.ts";
+import { Step } from "../steps/step.ts";
 import type { Bytes } from "../store/bytes.ts";
 import { Rows } from "../store/formats/codec.ts";
 import { stringify } from "../store/formats/tagged.ts";
@@ -73,6 +74,11 @@ export async function layOut({ name, result, get }: Delivery, warn: (message: st
       return place(path, items, undefined);
     }
     if (value === undefined) return;
+    if ([value].flat().some((item) => item instanceof Step)) {
+      throw new UserError(`${path} holds a step, which would never be run`, {
+        hint: "To build steps from a value, use each() or flatMap() in the place of map().",
+      });
+    }
 
     const json = jsonOf(value);
     if (typeof json === "string" && !isInJson) layout.set(`${path}.json`, json);
