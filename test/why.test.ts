@@ -63,3 +63,25 @@ test("a reason reaches through plumbing and callbacks to what the user changed, 
     stored: "format changed",
   });
 });
+
+test("a reason blames no list that changed in other items alone, and names an ephemeral step that was edited", async () => {
+  const project = new Project({
+    "pipeline.ts": `${IMPORTS}
+      export const rows = sheet("s.csv").each((row) => command("c", { run: ["echo", row.id, "one"] }));
+      const a = step("a", { cache: "ephemeral", run: () => "one" });
+      export const b = step("b", { inputs: { a }, run: ({ a }) => a });
+      export const twice = param("n", 1).map((n) => 2 * n);`,
+    "s.csv": "id\na\n",
+  });
+  await project.json();
+  project.write({ "s.csv": "id\na\nb\n" });
+  await project.json();
+  project.edit("pipeline.ts", '"one"]', '"two"]');
+  project.edit("pipeline.ts", '=> "one"', '=> "two"');
+  expect(fieldOf("reason", await project.json())).toMatchObject({
+    "c[0]": "command changed",
+    b: "code changed: run of a in pipeline.ts",
+  });
+  expect((await project.cli(["diff"])).stdout).not.toContain("s.csv");
+  expect((await project.cli(["why", "twice"])).stdout).toContain("no step runs for it");
+});

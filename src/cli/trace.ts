@@ -10,7 +10,7 @@ import type { Store } from "../store/store.ts";
 import { inPlainWords, UserError } from "../text/errors.ts";
 import { formatTime } from "../text/units.ts";
 import type { LogFlags } from "./log.ts";
-import { answer, answerJson } from "./output.ts";
+import { answer, answerJson, remark } from "./output.ts";
 
 const MOST_INPUTS = 30;
 
@@ -29,7 +29,8 @@ export async function trace(subject: string, store: Store, { json, limit, open }
         .catch((error: unknown) => Promise.reject(inPlainWords(error, `read ${subject}`)))
     : digestInName(subject);
   if (!digest) throw new UserError(`there is no run or file ${subject}`, { hint: '"headrace log" lists the runs.' });
-  const makers = await makersOf(digest, path, store, limit);
+  const found = await makersOf(digest, path, store, limit + 1);
+  const makers = found.slice(0, limit);
   if (makers.length === 0) {
     throw new UserError(`no run in this store made ${subject}`, {
       hint: "It may have been edited since, or come from another store, or its runs were cleaned up.",
@@ -53,6 +54,7 @@ export async function trace(subject: string, store: Store, { json, limit, open }
     ];
     answer(lines.join("\n  "));
   }
+  if (found.length > limit) remark("More steps went into it. To see them, raise --limit.");
 }
 
 interface Facts {

@@ -30,6 +30,7 @@ export async function whyVerb(args: readonly string[], flags: WhyFlags): Promise
     answerJson({ ok: record.ok, steps: summarise(execution).steps.filter((_, i) => chosen.has(all[i] ?? "")) });
     return status;
   }
+  if (steps.length === 0) answer(`${name} comes from sources and params alone, so no step runs for it`);
   for (const step of steps) {
     const made = step.status === "cached" && step.key ? (await store.records.latest(step.key)).record : undefined;
     answer([headline(step), ...(made ? provenance(made) : causesOf(step, record))].join("\n  "));

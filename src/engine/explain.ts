@@ -25,6 +25,15 @@ function isEdit({ before, after }: Difference): boolean {
   return before !== undefined && after !== undefined;
 }
 
+function contextIn(ingredients: readonly Ingredient[]): Ingredient[] {
+  return ingredients.flatMap((each) => (each.name.startsWith("context ") ? { ...each, name: each.name.slice(8) } : []));
+}
+
+/** A list may have changed in its other items alone. */
+function reachesItem({ before, after }: Difference): boolean {
+  return before?.item === undefined || before.item !== after?.item;
+}
+
 function verb({ before, after }: Difference): string {
   return before ? (after ? "changed" : "removed") : "added";
 }
@@ -61,13 +70,7 @@ export function causesOf(before: readonly Ingredient[], after: readonly Ingredie
   const isGiven = ({ kind, subject }: Difference): boolean =>
     kind === "value" || subject.includes("which a callback writes to");
   const tookContext = edited.every(isGiven) && edited.length + of("arguments").length > 0;
-  const context = differences(
-    ...([before, after].map((side) =>
-      side.flatMap(({ name, state }) =>
-        tookContext && name.startsWith("context ") ? [{ name: name.slice(8), state }] : [],
-      ),
-    ) as [Ingredient[], Ingredient[]]),
-  );
+  const context = tookContext ? differences(contextIn(before), contextIn(after)).filter(reachesItem) : [];
   const outer = [...all, ...context.filter(isEdit)];
 
   const causes = [
@@ -86,6 +89,10 @@ export function causesOf(before: readonly Ingredient[], after: readonly Ingredie
 }
 
 function codeCause(changed: readonly Difference[]): string[] {
-  const names = [...new Set(changed.map(({ subject }) => subject))];
+  const nameOf = ({ subject, after }: Difference): string =>
+    after?.owner === undefined
+      ? subject
+      : subject.replace(/^run( in .*?)(?: \(\d+\))?$/s, (_, where) => `run of ${after.owner}${where}`);
+  const names = [...new Set(changed.map(nameOf))];
   return names.length === 0 ? [] : [`code changed: ${listed(names, MOST_NAMES)}`];
 }

@@ -6,7 +6,7 @@ import type { Trace } from "../keys/code/trace.ts";
 import { abridge, type Digest, digestOf } from "../keys/digest.ts";
 import { DirHandle, type Handle, isHandle } from "../store/handles.ts";
 import type { Ingredient } from "../store/record.ts";
-import type { Node } from "./graph.ts";
+import type { Frame, Node } from "./graph.ts";
 import type { Result } from "./result.ts";
 import type { Session } from "./session.ts";
 import { argumentFields, framesOf, type Keyed, sharedVariables, type Task } from "./step-key.ts";
@@ -19,6 +19,19 @@ const LONGEST_SHOWN = 60;
 
 /** The names of functions that have no free variables, which nothing else has had a reason to look up. */
 const closedNames = new Map<Digest, string>();
+
+const itemStates = new WeakMap<Frame, string>();
+
+/** All that one call of an `each` callback could see of its list. */
+function itemOf(frame: Frame): string | undefined {
+  const { builder, item, index } = frame;
+  if (!builder.is("each")) return undefined;
+  if (!itemStates.has(frame)) {
+    const digest = isHandle(item) ? item.identity.located : frame.argument();
+    itemStates.set(frame, abridge(digest) + (builder.spec.fn.length === 1 ? "" : ` ${index}`));
+  }
+  return itemStates.get(frame);
+}
 
 /** Lists what a step's key was made of, under names that its author would recognise. */
 export class Pantry {
@@ -48,7 +61,8 @@ export class Pantry {
     const most = task.label === undefined ? MOST_ITEMS.alone : MOST_ITEMS.inFanOut;
     this.#inputsOf(task, most).forEach(add);
     for (const frame of framesOf(task)) {
-      for (const { name, state } of this.#inputsOf(frame.builder, 0)) add({ name: `context ${name}`, state });
+      const item = itemOf(frame);
+      for (const { name, state } of this.#inputsOf(frame.builder, 0)) add({ name: `context ${name}`, state, item });
     }
     for (const [{ builder }, variable] of sharedVariables(task)) {
       const name = `code ${variable}, which a callback writes to, so that all its input counts`;
@@ -122,7 +136,10 @@ export class Pantry {
       const isDerived = result.kind === "lazy" && result.node === node && !result.stored && spec.kind !== "pick";
       const isOpen = pending.size + node.inputs.length < MOST_VISITED;
       if (isOpen && (isDerived || spec.kind === "all")) {
-        ingredients.push(...this.#codeOf(node), ...(node.code && !isDerived ? this.#partsOf(node.code) : []));
+        const code = this.#codeOf(node).map((part) =>
+          node.is("function") && part.name.startsWith("code run in ") ? { ...part, owner: node.name } : part,
+        );
+        ingredients.push(...code, ...(node.code && !isDerived ? this.#partsOf(node.code) : []));
         follow(node, name);
       } else if (isOpen && spec.kind === "flatMap" && node.built?.[0]) pending.set(node.built[0], name);
       else if (result.kind === "known" && result.value instanceof Survey) {

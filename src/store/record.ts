@@ -58,6 +58,10 @@ export interface Ingredient {
   readonly state: string;
   /** The same for the members of a list or a folder, unless there are very many. */
   readonly items?: readonly (readonly [name: string, state: string])[];
+  /** For the context of an `each`, a little of the digest of the one item that the step was built for. */
+  readonly item?: string | undefined;
+  /** For the function of an ephemeral step upstream, that step's name. */
+  readonly owner?: string | undefined;
 }
 
 /** What the store knows of one computation of one key. */
@@ -125,7 +129,9 @@ export function readRecord(bytes: Buffer, key: Digest): StepRecord | undefined {
         isText,
       ) &&
       Number.isFinite(record.duration) &&
-      record.madeOf.every(({ name, state, items = [] }) => [name, state, ...items.flat()].every(isText)) &&
+      record.madeOf.every(({ name, state, items = [], owner = "" }) =>
+        [name, state, owner, ...items.flat()].every(isText),
+      ) &&
       Object.values(record.logs).every(isValidObject) &&
       isResult(record.result);
     return isSound ? record : undefined;
