@@ -203,3 +203,37 @@ test("a dry run knows that a command with no out may write what it names, and a 
     "may-run",
   ]);
 });
+
+test.each([
+  ["their folder", "cat head.txt $(find out -type f | sort)"],
+  ["a prefix", "sh -c 'cat $0.up' out/b"],
+  ["a variable of its own", "D=out; cat $D/b.up"],
+  ["$(pwd)", "cat $(pwd)/out/b.up"],
+])("a command that names earlier outs by %s reruns when they change", async (_, run) => {
+  const project = projectOf(`${COUNT}3-1:\n  name: last\n  run: ${run} > last\n  out: last\n`);
+  await project.json();
+  expect(ran(await project.json())).toEqual([]);
+  project.write({ b: "changed\n" });
+  expect(ran(await project.json())).toContain("last");
+  expect(project.read("last")).toContain("CHANGED");
+});
+
+test("a command for one entry does not rerun for the others in a folder that it writes to", async () => {
+  const copy = "3-1:\n  name: copy\n  in: $files.txt\n  run: cp ~I out\n  ~I: {}\n  out: out/~I\n";
+  const project = projectOf(COUNT + copy);
+  await project.json();
+  project.write({ b: "changed\n" });
+  expect(ran(await project.json())).toEqual(["copy[b]", "join", "upper[b]"]);
+});
+
+test("a project and a list are read as people save them, and a step that only sets up its shell gets a warning", async () => {
+  const project = new Project({
+    "P.YML": `1-1: { run: export A=1 }\n2-1:\n  in: l.csv\n  run: cat ~I > o\n  ~I : {mod :"S'.x'", line: "-:0"}\n  out: o`,
+    "l.csv": 'sep=;\na;;\n;;\n"b;c";;\n',
+    "a.x": "1",
+    "b;c.x": "2",
+  });
+  const { stderr } = await project.cli(["run", "P.YML"]);
+  expect(stderr).toContain("the export of step 1-1 does not reach later steps");
+  expect(project.read("o")).toBe("12");
+});

@@ -43,7 +43,7 @@ export interface Given {
 }
 
 export function languageOf(file: string): "pipescript" | "pipelinedog" | "typescript" {
-  const extension = extname(file);
+  const extension = extname(file).toLowerCase();
   return extension === ".pipe" ? "pipescript" : /^\.ya?ml$/.test(extension) ? "pipelinedog" : "typescript";
 }
 

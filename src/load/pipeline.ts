@@ -26,7 +26,7 @@ export function looksLikeFile(argument: string): boolean {
 }
 
 export function isPipelineFile(argument: string): boolean {
-  return EXTENSIONS.includes(extname(argument));
+  return EXTENSIONS.includes(extname(argument)) || /\.(pipe|ya?ml)$/i.test(argument);
 }
 
 function isFileWithExtension(path: string): boolean {
@@ -50,7 +50,7 @@ export function findPipeline(place = PACKED_FILE ?? "."): string {
         : 'Name the pipeline\'s file, or start one with "headrace init".',
     });
   }
-  if (EXTENSIONS.includes(extname(path))) return realpathSync(path);
+  if (isPipelineFile(path)) return realpathSync(path);
   throw new UserError(`${path} is not a kind of file that Headrace runs`, {
     hint: `Give one that ends in ${EXTENSIONS.join(", ")}.`,
   });

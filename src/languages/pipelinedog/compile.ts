@@ -7,6 +7,7 @@ import { Step } from "../../steps/step.ts";
 import type { SourceText } from "../../text/source-text.ts";
 import type { Given, Program } from "../program.ts";
 import { type FilledStep, readProject } from "./commands.ts";
+import { ImpliedOuts } from "./implied.ts";
 import { type Paths, pathsOf } from "./paths.ts";
 import { locating } from "./target.ts";
 
@@ -15,6 +16,19 @@ const BACKGROUND = /(?<![&\\])&$/;
 const PIPE_CLOSED = 141;
 /** With one of these, a closed pipe would have left something undone. */
 const STOPS_EARLY = /&&|\bset\b[^;\n]*\s(-\w*e|errexit)|\b(exit|return)\b/;
+
+/** A command that ends by changing its shell, which in a script would last. */
+const SETS_UP =
+  /(?:^|[;\n]|&&)[ \t]*(cd|export|source|module (?:load|add)|(?:conda|mamba) activate)[ \t][^;&|\n)]*;?\s*$/;
+
+function warningsOf(steps: readonly FilledStep[]): string[] {
+  return steps.slice(0, -1).flatMap(({ id, commands: [first] }) => {
+    const word = first?.outs.length === 0 ? SETS_UP.exec(first.text)?.[1] : undefined;
+    return word
+      ? `the ${word} of step ${id} does not reach later steps, since each command has a shell of its own. Put it before their commands, or before headrace.`
+      : [];
+  });
+}
 
 export function loadProject(file: string, given: Given): Program {
   const { source, steps, warnings } = readProject(file, given);
@@ -36,7 +50,7 @@ export function loadProject(file: string, given: Given): Program {
     current = [...current, ...commands];
     exported[step.id] = after(commands);
   }
-  return { exported, aliases: names, warnings };
+  return { exported, aliases: names, warnings: [...warnings, ...warningsOf(steps)] };
 }
 
 /** By id. A step goes by its name, with its id too if another has the same. */
@@ -58,6 +72,7 @@ interface Stage {
 class Compiler {
   readonly #source: SourceText;
   readonly #cwd = process.cwd();
+  readonly #implied = new ImpliedOuts(this.#cwd);
   readonly #writers = new Map<string, Writers>();
   /** By absolute path, the last command so far that writes it, as an out or by a redirect. */
   readonly #makers = new Map<string, Step<unknown>>();
@@ -122,13 +137,14 @@ class Compiler {
     paths: Paths,
     stage: Stage,
   ): Step<unknown> {
-    const { picked, mentions, patterns, redirects } = paths;
+    const { picked, patterns, redirects } = paths;
     const position = this.#position++;
     const pickedFiles = new Set(picked.map((path) => this.#fileOf(path)));
     const isInPlace = (path: string): boolean => pickedFiles.has(this.#fileOf(path));
     const outs = paths.outs.map((path) => ({ path, isRead: isInPlace(path) || this.#writers.has(this.#fileOf(path)) }));
     const always = outs.length === 0 || paths.hasUnknownOut || paths.outs.some(isInPlace);
 
+    const mentions = always ? paths.mentions : this.#implied.mentionsOf(paths, step.stage);
     const written = new Set(redirects);
     const read = [...picked, ...paths.outs, ...mentions.flat(2).filter((path) => !written.has(path))];
     const makers = new Set(read.flatMap((path) => this.#makerOf(path) ?? []));
@@ -174,6 +190,7 @@ class Compiler {
     for (const { path } of outs) {
       const file = this.#fileOf(path);
       this.#makers.set(file, command);
+      this.#implied.add(path, step.stage);
       this.#writers.set(file, {
         first: this.#writers.get(file)?.first ?? (isInPlace(path) ? -1 : position),
         last: position,

@@ -16,10 +16,18 @@ function isReadable(path: string): boolean {
   return !path.includes("\0") && existsSync(path) && !statSync(path).isDirectory();
 }
 
+/** A line without the empty cells after it and the quotes around it, as a spreadsheet or a file manager adds them. */
+function unwrapped(line: string): string {
+  if (!/[;,"]$/.test(line) || existsSync(line)) return line;
+  const cell = line.slice(0, line.search(/(?<![;,])[;,]*$/));
+  return /^"(.*)"$/.exec(cell)?.[1]?.replaceAll('""', '"') ?? cell;
+}
+
 function readList(path: string): Phrase[] {
   const entries: Phrase[] = [];
-  for (const [padded] of decodeSaved(readSaved(path, LIMITS.list), shortPath(path)).matchAll(/[^\r\n]+/g)) {
-    const line = padded.trim();
+  const text = decodeSaved(readSaved(path, LIMITS.list), shortPath(path)).replace(/^"?sep=."?(?=[\r\n])/i, "");
+  for (const [padded] of text.matchAll(/[^\r\n]+/g)) {
+    const line = unwrapped(padded.trim());
     if (line === "") continue;
     if (line.includes("\0"))
       throw new UserError(`${shortPath(path)} is not a list: it holds a NUL`, {

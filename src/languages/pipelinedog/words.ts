@@ -2,7 +2,7 @@ import { homedir } from "node:os";
 
 /** A word of a command, as far as can be told without running it. */
 export interface ShellWord {
-  /** Without its quotes, and with `~` and the variables of the environment filled in. */
+  /** Without its quotes, and with `~` and the variables of the environment and of the command itself filled in. */
   readonly text: string;
   /** Set if bash would match it against file names. */
   readonly pattern: string | undefined;
@@ -18,14 +18,16 @@ const IN_DOUBLE = /\\([$`"\\])|\$\w+|\$\{[^}]*\}?|\$\(|`/g;
 const WILD = /[*?]|\[.+\]|\{.*(,|\.\.).*\}/;
 const LONGEST_PATTERN = 1000;
 
-function lookUp(variable: string): string | undefined {
+function lookUp(variable: string, assigned: ReadonlyMap<string, string | undefined>): string | undefined {
   const name = /^\$(?:(\w+)|\{(\w+)\})$/.exec(variable)?.slice(1).join("");
+  if (name && assigned.has(name)) return assigned.get(name);
   return name === "PWD" ? process.cwd() : name && process.env[name];
 }
 
 /** Cuts bash text into words. It does not parse: all that matters is which paths the text may name. */
 export function wordsOf(script: string): ShellWord[] {
   const words: ShellWord[] = [];
+  const assigned = new Map<string, string | undefined>();
   let [text, pattern, wild] = ["", "", ""];
   let [isComputed, isRedirect] = [false, false];
   const add = (piece: string, isBare = false): void => {
@@ -34,17 +36,19 @@ export function wordsOf(script: string): ShellWord[] {
     wild += isBare ? piece : "_";
   };
   const fill = (variable: string): string => {
-    const value = lookUp(variable);
+    const value = lookUp(variable, assigned);
     isComputed ||= value === undefined;
     return value ?? variable;
   };
   const end = (): void => {
     if (wild === "") return;
+    const [, name, value] = /^([A-Za-z_]\w*)=(.*)$/s.exec(text) ?? [];
+    if (name) assigned.set(name, isComputed || text.length > LONGEST_PATTERN ? undefined : value);
     const isWild = wild.length <= LONGEST_PATTERN && WILD.test(wild);
     words.push({ text, pattern: isWild ? pattern.replace(/\*+/g, "*") : undefined, isComputed, isRedirect });
     [text, pattern, wild, isComputed, isRedirect] = ["", "", "", false, false];
   };
-  for (const { groups = {} } of script.matchAll(TOKEN)) {
+  for (const { groups = {} } of script.replace(/\$\(pwd\)|`pwd`/g, "$${PWD}").matchAll(TOKEN)) {
     const { space, operator, single, double, escaped, variable, bare } = groups;
     if (operator === "$(" || operator === "`") {
       add("");

@@ -37,8 +37,9 @@ interface Span {
   readonly children: Span[];
 }
 
-/** A key with no space before its brace, at the start of a line. In block style YAML would read the line as text. */
-const TIGHT_KEY = /^[ \t]*(?:~[A-Za-z0-9]+|\d+-\d+|out\d*)[ \t]*:(?=\{)/;
+/** A key with no space before its brace or quote, at the start of a line or a target. YAML would read that as text. */
+const TIGHT_KEY =
+  /^[ \t]*(?:(?:~[A-Za-z0-9]+|\d+-\d+|out\d*)[ \t]*:(?=\{)|(?:~\w+ *: +\{ *)?(?:mods?|line|file|sep) *:(?="))/;
 /** A block of text after `|` or `>`, with its first line. */
 const BLOCK = /^( *)\S.*[:-] +[|>][-+\d]* *(?:#.*)?(?:(?:\r\n?|\n)(?:\1[ \t].*|[ \t]*$))*/;
 const BLOCK_OR_TIGHT_KEY = new RegExp(`${BLOCK.source}|${TIGHT_KEY.source}`, "gm");
@@ -131,7 +132,11 @@ export function parseYaml(source: SourceText): Value {
         const keyAt = startOf(key, at);
         if (text[skipGap(key.end)] === ":") places.set(String(key.result), [keyAt, startOf(children[i + 1], keyAt)]);
         else if (typeof key.result === "string")
-          throw source.error(keyAt, `"${key.result.slice(0, 60)}" stands alone, as a key with no value`, FLOW_HINT);
+          throw source.error(
+            keyAt,
+            `"${key.result.slice(0, 60)}" stands alone, as a key with no value`,
+            /^\w+ *:/.test(key.result) ? "Put a space after the colon." : FLOW_HINT,
+          );
       }
       const entries = new Map<string, Entry>();
       const members = Object.entries(result).map(
