@@ -56,6 +56,23 @@ test("the names of rows, as R and pandas write them, are a column with no name",
   expect(await read(",a,b\n,1,2\n")).toEqual([{ a: "1", b: "2" }]);
 });
 
+test.each([
+  ["name;mg (a, b)\nAnn;1,5\n", [{ name: "Ann", "mg (a, b)": "1,5" }]],
+  ["Samples, March\n\nid,x\na,1\n", [{ id: "a", x: "1" }]],
+  ["My samples\n\nid\n007\n", [{ id: "007" }]],
+  [
+    "id,x\n\na,NA\nb,2\n",
+    [
+      { id: "a", x: "NA" },
+      { id: "b", x: "2" },
+    ],
+  ],
+  ["x\n1,5\n2\n2,25\n", [{ x: "1,5" }, { x: "2" }, { x: "2,25" }]],
+  ["# id,x\n007,1\n", [{ id: "007", x: "1" }]],
+])("the header and delimiter of %j are found without a schema", async (content, rows) => {
+  expect(await read(content)).toEqual(rows);
+});
+
 test("saving a sheet in another way reruns nothing", async () => {
   const project = new Project({ "s.csv": CLEAN });
   const count = step("count", { inputs: { rows: sheet("s.csv") }, run: ({ rows }) => rows.length });
@@ -139,6 +156,9 @@ test.each([
   ["a;b\n1,234;x\n", number, /s.csv:2: .*column a: "1,234" could be 1234 or 1.234\n.*option decimalMark/],
   ["a\n01/02/2024\n", date, /s.csv:2: .*could have its day or its month first\n.*option dateOrder/],
   ["a\n01/02/24\n", date, '"01/02/24" does not show which part is the year'],
+  ["a\n13-Feb-26\n", one(z.iso.date()), "Write years with four digits"],
+  ["a;b\n1.000;x\n950;y\n", number, '"1.000" could be 1.000 or 1000'],
+  ["key,field\n1,b\n2,a\n3,c\n", number, 'there is no column "a"'],
   ["a\n45335\n", date, "a spreadsheet's number for a day"],
   ["a\n31/02/2024\n", date, 'column a holds "31/02/2024"'],
   ["a;b\n1,5;x\n", one(z.coerce.number().max(1)), 'column a holds "1,5": Too big'],

@@ -31,6 +31,8 @@ test.each([
   [() => people.join(people, { on: (a, b) => a.age.eq(b.age) && a.name.eq(b.name) }), "JavaScript's &&"],
   [() => readCsv("a.csv", { a: "strng" }), 'Did you mean "string"?'],
   [() => readCsv("a.csv", { a: "int" }, { delimeter: ";" }), 'Did you mean "delimiter"?'],
+  [() => sql({ n: "bigint" })`select count(*) n from '/x.csv'`, "reads a file by itself"],
+  [() => sql({ n: "bigint" })`select n from read_parquet(${"x"})`, "reads a file by itself"],
   [() => sql({ a: "int" })("SELECT 1"), "sql takes a template"],
   [() => postgres().write("w", people, { table: "t" }), 'mode of w must be "replace" or "append"'],
   [() => people.select((c) => ({ a: Array.from({ length: 99 }).reduce((x) => x.plus(x), c.age) })), "too large"],
@@ -42,6 +44,28 @@ test.each([
 test("text is not taken for a number, and the message says what to do", async () => {
   const rows = fromRows([{ n: "1" }], { n: "int" }).collect();
   await expect(new Project().run({ rows })).rejects.toThrow("It is text. Convert it");
+});
+
+test.each([
+  [50_000, "1.500;2;01/02/2026"],
+  [80_000, "1500;2;2026-02-01\nabc;1.500;2;01/02/2026"],
+])("the last of %i rows can settle how the first are read", async (count, cells) => {
+  const text = `id;x;y;day\n${`abc;${cells}\n`.repeat(count)}z;1.500;2,5;13/02/2026\n`;
+  const table = readCsv("t.csv", { x: "double", y: "double", day: "date" });
+  const it = table.aggregate((c) => ({ x: c.x.min(), day: c.day.min().format("yyyy-MM-dd") })).collect();
+  expect((await new Project({ "t.csv": text }).run({ it })).values.it).toEqual([{ x: 1500, day: "2026-02-01" }]);
+});
+
+test("a file with no header is not cut at decimal commas, and points that may be thousands are refused", async () => {
+  const read = async (text, options) =>
+    (
+      await new Project({ "t.csv": text }).run({
+        it: readCsv("t.csv", { a: "double", b: "double" }, options).collect(),
+      })
+    ).values.it;
+  expect(await read("1,5;2,5\n", { header: false })).toEqual([{ a: 1.5, b: 2.5 }]);
+  await expect(read("a;b\n1.000;1\n950;2\n")).rejects.toThrow("option decimalMark");
+  await expect(read("key,a2,x\n1,a,b\n2,3,4\n")).rejects.toThrow('there is no column "a"');
 });
 
 test("a callback may use JavaScript's operators on all that is not a column", () => {

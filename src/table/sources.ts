@@ -95,6 +95,10 @@ export function fromRows<const S extends Schema>(
   return scan("rows", toStep(rows), schema, callerOf(fromRows));
 }
 
+/** In DuckDB's ways, and in Spark's. */
+const READS_FILE =
+  /\b(from|join)\s+(['"][^'"]*\.(csv|tsv|parquet|\w*jsonl?)(\.\w+)?['"]|(csv|json|parquet|text|orc)\.`|(read_(csv|parquet|\w*json|text|blob)\w*|parquet_scan)\s*\()/i;
+
 /**
  * A query in the engine's own SQL, whose result has these columns. Each `${…}` is a table or a value, and stays data.
  * The engine is part of its key.
@@ -120,6 +124,11 @@ export function sql<const S extends Schema>(
       gap instanceof Table ? inputs.push(relationOf(gap, "sql")) - 1 : assertPlain(expressionOf(gap), "raw SQL"),
     );
     const text = template.raw.map((piece) => piece.replace(/\\(`|\$\{)/g, "$1").replaceAll("\r\n", "\n"));
+    if (READS_FILE.test(text.join("?")))
+      throw refusal(
+        "this SQL reads a file by itself, so it would not run again when that changes",
+        "Read the file with readCsv, readParquet or readJsonLines, and put that table into the template.",
+      );
     return new Table({ op: "sql", text, gaps, fields, inputs }, site);
   };
 }

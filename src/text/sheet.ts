@@ -1,5 +1,6 @@
 import { decodeSaved } from "./decode.ts";
 import { UserError } from "./errors.ts";
+import { headerIndex, headerWith, loosely, namesAt, type RawRow, SAMPLED_ROWS } from "./header.ts";
 import type { Conventions } from "./spellings.ts";
 
 /** The options of `sheet`. */
@@ -14,13 +15,7 @@ export interface SheetRow {
   readonly cells: Record<string, string>;
   /** The columns where a workbook holds a number, whose point is a decimal point whatever the other cells suggest. */
   readonly exact?: readonly string[] | undefined;
-}
-
-export interface RawRow {
-  readonly line: number;
-  readonly cells: string[];
-  /** As in {@link SheetRow}, by position. */
-  readonly exact?: readonly number[];
+  readonly delimiter?: string;
 }
 
 /** The columns that a schema reads. */
@@ -32,8 +27,10 @@ export interface Wanted {
 /** In bytes of a file, and also in cells, since short rows under a wide header are filled up. */
 export const LARGEST_SHEET = 64 << 20;
 
-const DELIMITERS = ["\t", ",", ";", "|"];
-const SAMPLED_ROWS = 50;
+const DELIMITERS = ["\t", ";", ",", "|"];
+const SAMPLED_TEXT = 2000;
+/** A header with no delimiter in it, above numbers with decimal commas. */
+const ONE_COLUMN = /^[^\n\t;,|]+(\n+-?\d+(,\d+)?)+[\n,-]*$/;
 /** A text that was copied out of Markdown with its fence. */
 const FENCED = /^```\w*(\n.*\n)```\n*$/s;
 
@@ -55,14 +52,9 @@ export const DIALECT = {
   skip_records_with_empty_values: true,
 } as const;
 
-/** A header without its case and spacing. */
-export function loosely(name: string): string {
-  return name.toLowerCase().replace(/[\s_-]+/g, "");
-}
-
 /**
  * Finds the delimiter and the header from the start of a text, past a `sep=` line, a title and `#` comments. A row that
- * has all the `wanted` names is the header, whatever it looks like.
+ * has all the `wanted` names is the header, unless it stands amid data.
  */
 export async function layoutOf(
   start: string,
@@ -80,16 +72,14 @@ export async function layoutOf(
   const text = start.slice(hint.length);
   const delimiter = given ?? declared ?? (await detectDelimiter(text, name));
   const rows = await split(text, delimiter, name, SAMPLED_ROWS);
-  const hasWanted = (row: RawRow | undefined): boolean => hasAll(row, wanted);
-  for (const other of hasWanted(rows[headerIndex(rows)])
-    ? []
-    : (given ?? declared)
-      ? [delimiter]
-      : [",", ...DELIMITERS]) {
-    const header = (await split(text, other, name, SAMPLED_ROWS)).find(hasWanted);
+  const usual = headerIndex(rows);
+  const others = (given ?? declared) ? [delimiter] : [",", ...DELIMITERS];
+  for (const other of headerWith(rows, wanted) === usual ? [] : others) {
+    const recut = await split(text, other, name, SAMPLED_ROWS);
+    const header = recut[headerWith(recut, wanted)];
     if (header) return { delimiter: other, header, skipped: hint.length };
   }
-  return { delimiter, header: rows[headerIndex(rows)], skipped: hint.length };
+  return { delimiter, header: rows[usual], skipped: hint.length };
 }
 
 /**
@@ -99,17 +89,8 @@ export async function layoutOf(
 export async function parseSheet(bytes: Uint8Array, name: string, wanted: Wanted): Promise<SheetRow[]> {
   const text = decodeSaved(bytes, name).replace(/\r\n?/g, "\n").replace(FENCED, "$1");
   const { delimiter, skipped } = await layoutOf(text, name, undefined, wanted.required);
-  return recordsOf(await split(text.slice(skipped), delimiter, name), name, wanted);
-}
-
-function hasAll(row: RawRow | undefined, names: readonly string[]): boolean {
-  return names.every((name) => row?.cells.some((cell) => loosely(cell) === loosely(name)));
-}
-
-/** The position of the header that has all these names, or -1. */
-export function headerWith(rows: readonly RawRow[], names: readonly string[]): number {
-  const usual = headerIndex(rows);
-  return hasAll(rows[usual], names) ? usual : rows.slice(0, SAMPLED_ROWS).findIndex((row) => hasAll(row, names));
+  const rows = recordsOf(await split(text.slice(skipped), delimiter, name), name, wanted);
+  return rows.map((row) => ({ ...row, delimiter }));
 }
 
 /** The rows below the header, by its names. One that differs from a wanted name only in case or spacing gives way to it. */
@@ -126,7 +107,7 @@ export function recordsOf(rows: readonly RawRow[], name: string, wanted: Wanted)
   }
   const lacking = wanted.names.filter((column) => !header.cells.includes(column));
   const respelt = new Map(lacking.map((column) => [loosely(column), column]));
-  const columns = header.cells.map((cell) =>
+  const columns = namesAt(rows, start).map((cell) =>
     wanted.names.includes(cell) ? cell : (respelt.get(loosely(cell)) ?? cell),
   );
   const seen = new Set<string>();
@@ -180,38 +161,20 @@ async function split(text: string, delimiter: string, name: string, most?: numbe
 
 /** The delimiter that cuts the most rows into as many cells as their header has. */
 async function detectDelimiter(text: string, name: string): Promise<string> {
+  if (ONE_COLUMN.test(text.slice(0, SAMPLED_TEXT))) return ";";
   let best = { delimiter: /\.(tsv|tab)$/i.test(name) ? "\t" : ",", fitting: 0, width: 1 };
   for (const delimiter of DELIMITERS.filter((candidate) => text.includes(candidate))) {
     const rows = await split(text, delimiter, name, SAMPLED_ROWS);
     const body = rows.slice(headerIndex(rows));
     const width = body[0]?.cells.length ?? 0;
     const fitting = width > 1 ? body.filter((row) => row.cells.length === width).length : 0;
-    if (fitting > best.fitting || (fitting > 0 && fitting === best.fitting && width > best.width)) {
+    // Commas that all stand between digits may be decimal ones.
+    const isWider = width > best.width && (delimiter !== "," || /\D,|,\D/.test(text.slice(0, SAMPLED_TEXT)));
+    if (fitting > best.fitting || (fitting > 0 && fitting === best.fitting && isWider)) {
       best = { delimiter, fitting, width };
     }
   }
   return best.delimiter;
-}
-
-function filled({ cells }: RawRow): number {
-  return cells.filter((cell) => cell !== "").length;
-}
-
-/** Skips what stands above the header: comments, and titles, which fill one cell where most rows fill several. */
-function headerIndex(rows: readonly RawRow[]): number {
-  const sample = rows.slice(0, SAMPLED_ROWS);
-  // One column beside the names of the rows has a header like a title, but then numbers follow.
-  const isWide = (row: RawRow, next?: RawRow): boolean =>
-    filled(row) > 1 ||
-    (row.cells.length === 2 && row.cells[0] === "" && next?.cells.some((cell) => /^-?[\d.,]+$/.test(cell)) === true);
-  const first = sample.findIndex((row, i) => isWide(row, sample[i + 1]) && !row.cells[0]?.startsWith("# "));
-  const below = sample.slice(first);
-  const isTable = first >= 0 && below.filter((row) => row.cells.length > 1).length * 2 > below.length;
-  if (isTable && (first === 0 || below.length > 1)) return first;
-  return Math.max(
-    0,
-    sample.findIndex((row) => !row.cells[0]?.startsWith("# ")),
-  );
 }
 
 function toRecord({ line, cells, exact }: RawRow, header: readonly string[], name: string): SheetRow {

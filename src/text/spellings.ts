@@ -40,15 +40,33 @@ function numberBy(mark: Mark, text: string): string | undefined {
 /** The numbers of one column. */
 export class Numbers {
   #mark: Mark | undefined;
+  readonly #delimiter: string | undefined;
+  #hasWhole = false;
+  #hasPadded = false;
 
-  constructor(mark?: Mark) {
+  constructor(mark?: Mark, delimiter?: string) {
     this.#mark = mark;
+    this.#delimiter = delimiter;
+  }
+
+  /** No program writes 950 beside 1.000, but a spreadsheet that saves with semicolons does. */
+  get mayBeGrouped(): boolean {
+    return this.#mark === undefined && this.#delimiter === ";" && this.#hasWhole && this.#hasPadded;
   }
 
   observe(text: string): void {
-    if (this.#mark !== undefined || !/[.,]/.test(text)) return;
+    if (this.#mark !== undefined) return;
+    this.#hasWhole ||= /^-?\d{1,3}$/.test(text);
+    this.#hasPadded ||= /\.\d\d0$/.test(text);
+    if (!/[.,]/.test(text)) return;
     const marks = ([".", ","] as const).filter((mark) => numberBy(mark, text) !== undefined);
     if (marks.length === 1) this.#mark = marks[0];
+  }
+
+  /** Whether a cell can be read in two ways, and nothing so far has settled which. */
+  leavesOpen(text: string): boolean {
+    this.observe(text);
+    return this.#mark === undefined && /[.,]/.test(text) && numberBy(".", text) !== numberBy(",", text);
   }
 
   /** A file has one decimal mark, so a column that does not show it takes the one that the others agree on. */
@@ -64,7 +82,7 @@ export class Numbers {
     const [dotted, other] = this.#mark === undefined ? [numberBy(".", text), numberBy(",", text)] : [];
     if (dotted !== other) {
       // An integer's 1,234 can only be grouped, and a program's 1.234 is a fraction.
-      if (text.includes(",") !== isInteger)
+      if (text.includes(",") !== isInteger || this.mayBeGrouped)
         throw new Ambiguous("decimalMark", `"${text}" could be ${dotted} or ${other}`);
       this.#mark = ".";
     }
@@ -81,6 +99,11 @@ function monthOf(word: string): number {
   return word.length < 3 ? 0 : MONTHS.findIndex((month) => month.startsWith(word.toLowerCase())) + 1;
 }
 
+/** For a cell that was refused as a date. */
+export function hintAtShortYear(text: string): string | undefined {
+  return /^\d\d?([./ -])(\d\d?|[a-z]{3,9})\1\d\d(?!\d)/i.test(text) ? "Write years with four digits." : undefined;
+}
+
 /** The dates of one column. */
 export class Dates {
   #order: "dmy" | "mdy" | undefined;
@@ -92,6 +115,11 @@ export class Dates {
   observe(text: string): void {
     const [, first, , second] = EITHER_WAY.exec(text) ?? [];
     this.#order ??= Number(first) > 12 ? "dmy" : Number(second) > 12 ? "mdy" : undefined;
+  }
+
+  leavesOpen(text: string): boolean {
+    this.observe(text);
+    return this.#order === undefined && EITHER_WAY.test(text);
   }
 
   #partsOf(date: string): readonly (string | number | undefined)[] | undefined {

@@ -79,11 +79,11 @@ function doubleText(value: number): string {
   return Object.is(value, -0) ? "-0.0" : String(value);
 }
 
-export function misfit(value: unknown, type: DataType): Misfit {
+export function misfit(value: unknown, type: DataType, hint?: string): Misfit {
   const text =
     typeof value === "string" ? JSON.stringify(value.length > 60 ? `${value.slice(0, 60)}…` : value) : undefined;
   const shown = text ?? (typeof value === "object" || typeof value === "function" ? kindOf(value) : String(value));
-  return new Misfit(`is of type ${type}, and cannot hold ${shown}`);
+  return Object.assign(new Misfit(`is of type ${type}, and cannot hold ${shown}`), { hint });
 }
 
 function scalarFrom(value: unknown, type: Scalar): string | undefined {
@@ -116,9 +116,7 @@ function canonicalBy(
   if (text !== undefined) return text;
   const isSpelt =
     !item && typeof value === "string" && type !== "string" && fromText(value, type as Scalar) !== undefined;
-  throw Object.assign(misfit(value, type), {
-    hint: isSpelt ? "It is text. Convert it, or give its sheet a schema that does." : undefined,
-  });
+  throw misfit(value, type, isSpelt ? "It is text. Convert it, or give its sheet a schema that does." : undefined);
 }
 
 /** For a value from the user's code. */

@@ -1,8 +1,9 @@
 import { pipeline, Readable } from "node:stream";
 import { LONGEST_LINE } from "../../text/decode.ts";
 import { codeOf, UserError } from "../../text/errors.ts";
-import { DIALECT, layoutOf, loosely, quoteFault, type RawRow } from "../../text/sheet.ts";
-import { Ambiguous, Dates, Numbers } from "../../text/spellings.ts";
+import { loosely, type RawRow } from "../../text/header.ts";
+import { DIALECT, layoutOf, quoteFault } from "../../text/sheet.ts";
+import { Ambiguous, Dates, hintAtShortYear, Numbers } from "../../text/spellings.ts";
 import { suggest } from "../../text/suggest.ts";
 import { counted } from "../../text/units.ts";
 import { type Canonical, fromText, misfit } from "../plan/cells.ts";
@@ -32,7 +33,7 @@ function positionsOf(
 /** One CSV file, read against a schema. */
 export class CsvFile {
   readonly file: TextFile;
-  delimiter = ",";
+  readonly delimiter: string;
   /** The file's own. Without a header, the schema's. */
   names: readonly string[] = [];
   positions: readonly number[] = [];
@@ -41,21 +42,26 @@ export class CsvFile {
   readonly #spellings: readonly (Numbers | Dates | undefined)[];
   #headerLine = 0;
   #skipped = 0;
+  #isSurveyed = false;
   /** Its first rows are as a program writes them, so that an engine can be left to read it. */
   isRegular = true;
 
-  private constructor(file: TextFile, fields: Fields, options: CsvOptions) {
+  private constructor(file: TextFile, fields: Fields, options: CsvOptions, delimiter: string) {
     this.file = file;
+    this.delimiter = delimiter;
     this.#fields = fields;
     this.#options = options;
     this.#spellings = fields.map(([, type]) =>
-      isNumeric(type) ? new Numbers(options.decimalMark) : isTemporal(type) ? new Dates(options.dateOrder) : undefined,
+      isNumeric(type)
+        ? new Numbers(options.decimalMark, delimiter)
+        : isTemporal(type)
+          ? new Dates(options.dateOrder)
+          : undefined,
     );
   }
 
   /** Reads the start of the file, and refuses it if it lacks a column. */
   static async open(file: TextFile, fields: Fields, options: CsvOptions): Promise<CsvFile> {
-    const csv = new CsvFile(file, fields, options);
     const head = await file.head();
     const hasHeader = options.header !== false;
     const required = namesOf(fields).filter((name) => !options.optional?.includes(name));
@@ -63,24 +69,53 @@ export class CsvFile {
     const { delimiter, header, skipped } = await layoutOf(head, file.name, options.delimiter, hasHeader ? wanted : []);
     if (hasHeader && !header)
       throw new UserError("the file has no header", { place: file.name, hint: "Check that it was written whole." });
-    csv.delimiter = delimiter;
+    const csv = new CsvFile(file, fields, options, delimiter);
     csv.names = hasHeader && header ? header.cells : namesOf(fields);
     csv.#headerLine = hasHeader && header ? header.line : 0;
     csv.#skipped = skipped;
     csv.positions = positionsOf(fields, csv.names, options, `${file.name}:${csv.#headerLine}`);
     csv.isRegular = skipped === 0 && csv.#headerLine <= 1 && options.decimalMark !== ",";
-    await csv.#sample(head);
-    if (Numbers.agree(csv.#spellings.filter((spelling) => spelling instanceof Numbers)) === ",") csv.isRegular = false;
+    const doubted = await csv.#sample(head);
+    csv.#agree();
+    // An engine would take 1.500 for a fraction, which between semicolons it may well not be.
+    if (delimiter === ";" && doubted) await csv.#settle(doubted);
     return csv;
   }
 
-  async #sample(head: string): Promise<void> {
+  #agree(): void {
+    const numbers = this.#spellings.filter((spelling) => spelling instanceof Numbers);
+    if (Numbers.agree(numbers) === "," || numbers.some((column) => column.mayBeGrouped)) this.isRegular = false;
+  }
+
+  #isOpen(cells: readonly string[]): boolean {
+    return this.#spellings.some((spelling, i) => spelling?.leavesOpen(this.#textOf(cells, i) ?? ""));
+  }
+
+  #observe(cells: readonly string[]): void {
+    for (const [i, spelling] of this.#spellings.entries()) spelling?.observe(this.#textOf(cells, i) ?? "");
+  }
+
+  /** If a row can be read in two ways, reads the file for as far as it takes to tell. */
+  async #settle(doubted: readonly string[]): Promise<void> {
+    if (!this.#isOpen(doubted)) return;
+    for await (const { cells } of this.#rowsOf(this.file.texts())) {
+      this.#observe(cells);
+      if (!this.#isOpen(doubted)) break;
+    }
+    this.#isSurveyed = this.#isOpen(doubted);
+    this.#agree();
+  }
+
+  /** Gives the last row that could be read in two ways. */
+  async #sample(head: string): Promise<readonly string[] | undefined> {
+    let doubted: readonly string[] | undefined;
     try {
       for await (const { cells } of this.#rowsOf([head])) {
+        this.#observe(cells);
+        if (this.#isOpen(cells)) doubted = cells;
         for (const [i, [, type]] of this.#fields.entries()) {
           const text = this.#textOf(cells, i);
           if (text === undefined || type === "string") continue;
-          this.#spellings[i]?.observe(text);
           this.isRegular &&= fromText(text, type as Scalar) !== undefined;
         }
       }
@@ -88,6 +123,7 @@ export class CsvFile {
       // The start may end inside a quoted cell. A fault of the file's own is met again when all of it is read.
       if (!(error instanceof UserError)) throw error;
     }
+    return doubted;
   }
 
   async *#rowsOf(texts: AsyncIterable<string> | Iterable<string>): AsyncGenerator<RawRow> {
@@ -126,7 +162,7 @@ export class CsvFile {
     const spelling = this.#spellings[column];
     const usual = spelling?.read(text.trim(), isInteger(type)) ?? text.trim();
     const value = fromText(type === "date" ? usual.replace(/T00:00:00(\.0+)?$/, "") : usual, type);
-    if (value === undefined) throw misfit(text, type);
+    if (value === undefined) throw misfit(text, type, isTemporal(type) ? hintAtShortYear(text) : undefined);
     return value;
   }
 
@@ -140,6 +176,7 @@ export class CsvFile {
           hint: "Write every cell, even an empty one, and put quotes around one that holds the delimiter.",
         });
       }
+      if (!this.#isSurveyed && this.#isOpen(cells)) await this.#settle(cells);
       try {
         yield spoolLine(this.#fields, (_, type, i) => this.#cellOf(this.#textOf(cells, i), i, type as Scalar), place);
       } catch (error) {

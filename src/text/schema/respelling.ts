@@ -49,7 +49,7 @@ export class Respelling {
 
   constructor(rows: readonly SheetRow[], kinds: ReadonlyMap<string, Kind>, { decimalMark, dateOrder }: Conventions) {
     for (const [column, kind] of kinds) {
-      const reader = kind === "number" ? new Numbers(decimalMark) : new Dates(dateOrder);
+      const reader = kind === "number" ? new Numbers(decimalMark, rows[0]?.delimiter) : new Dates(dateOrder);
       for (const { cells, exact } of rows) {
         const text = cells[column] ?? "";
         if (couldBeRespelt(text) && !exact?.includes(column)) reader.observe(text);

@@ -1,7 +1,7 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { UserError } from "../errors.ts";
 import type { SheetRow } from "../sheet.ts";
-import { Ambiguous, type Conventions } from "../spellings.ts";
+import { Ambiguous, type Conventions, hintAtShortYear } from "../spellings.ts";
 import { nearest } from "../suggest.ts";
 import { columnOf } from "./columns.ts";
 import { guessesAt, type Kind, Respelling, type Spelling } from "./respelling.ts";
@@ -171,7 +171,10 @@ function refusal(issue: Issue, { cells, line }: SheetRow, name: string): UserErr
   const [column, place] = [columnOf(issue), `${name}:${line}`];
   if (column === undefined) return new UserError(issue.message, { place });
   if (Object.hasOwn(cells, column))
-    return new UserError(`column ${column} holds ${JSON.stringify(cells[column])}: ${issue.message}`, { place });
+    return new UserError(`column ${column} holds ${JSON.stringify(cells[column])}: ${issue.message}`, {
+      place,
+      hint: hintAtShortYear(cells[column] ?? ""),
+    });
   const near = nearest(column, Object.keys(cells));
   return new UserError(`there is no column "${column}"`, {
     place,

@@ -1,5 +1,6 @@
 import { UserError } from "../errors.ts";
-import { LARGEST_SHEET, type RawRow } from "../sheet.ts";
+import type { RawRow } from "../header.ts";
+import { LARGEST_SHEET } from "../sheet.ts";
 import { formatSize } from "../units.ts";
 import type { Archive, Attributes } from "./archive.ts";
 import { plainText, type Style } from "./numbers.ts";

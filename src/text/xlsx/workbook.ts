@@ -1,5 +1,6 @@
 import { messageOf, UserError } from "../errors.ts";
-import { headerWith, loosely, recordsOf, type SheetRow, type Wanted } from "../sheet.ts";
+import { headerWith, loosely } from "../header.ts";
+import { recordsOf, type SheetRow, type Wanted } from "../sheet.ts";
 import { suggest } from "../suggest.ts";
 import { Archive, type Link } from "./archive.ts";
 import { type Grid, readGrid, readStrings } from "./cells.ts";
