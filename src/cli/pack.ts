@@ -1,10 +1,10 @@
 import { existsSync, statSync } from "node:fs";
-import { resolve } from "node:path";
-import { type Packing, pack, writePack } from "../deploy/pack/pack.ts";
+import { dirname, resolve } from "node:path";
+import { isPack, type Packing, pack, writePack } from "../deploy/pack/pack.ts";
 import { partsOf } from "../deploy/pack/survey.ts";
 import { findPipeline } from "../load/pipeline.ts";
 import { noteReads } from "../load/reads.ts";
-import { GLOB_SYNTAX, matchGlob } from "../store/source-paths.ts";
+import { GLOB_SYNTAX, isRemote, isWithin, matchGlob, sourcePath } from "../store/source-paths.ts";
 import { UserError } from "../text/errors.ts";
 import { divertOutput } from "../text/output.ts";
 import { formatSize } from "../text/units.ts";
@@ -43,10 +43,21 @@ export async function packingOf(file: string, flags: Omit<PackFlags, "output" | 
   return { file, required: [...required, ...files], read, sources, provided: flags.provided ?? [], warn };
 }
 
+/** An earlier pack is no data, even if it lies in a source's folder. */
+async function isSource(out: string, { file, sources }: Packing): Promise<boolean> {
+  if (!existsSync(out) || (await isPack(out))) return false;
+  for (const { kind, path } of sources.filter((source) => !isRemote(source.path))) {
+    const paths = kind === "glob" ? (await matchGlob(path, dirname(file))).paths : [sourcePath(path, dirname(file))];
+    if (isWithin(out, paths)) return true;
+  }
+  return false;
+}
+
 export async function packVerb(place: string | undefined, flags: PackFlags): Promise<void> {
   const out = resolve(flags.output);
   const packing = await packingOf(findPipeline(place), flags);
-  if ([packing.file, ...packing.required, ...(flags.include ?? []).map((path) => resolve(path))].includes(out))
+  const own = [packing.file, ...packing.required, ...(flags.include ?? []).map((path) => resolve(path))];
+  if (own.includes(out) || (await isSource(out, packing)))
     throw new UserError(`${flags.output} is a file of the pipeline`, { hint: "Give the pack another name." });
   const read = packing.read.filter((path) => path !== out);
   writePack(await pack(await including(flags.include ?? [], { ...packing, read }, out)), out);

@@ -1,6 +1,6 @@
 import type { Digest } from "../keys/digest.ts";
 import { digestInName, Lost, mapFinding } from "../store/objects.ts";
-import { type RunNode, type RunRecord, stepsOf, titleOfNode } from "../store/run-record.ts";
+import { type RunNode, type RunRecord, stepsOf, titleOfNode, upstreamOf } from "../store/run-record.ts";
 import type { Store } from "../store/store.ts";
 import { withReader } from "../table/duckdb/instance.ts";
 import { parquetSql } from "../table/duckdb/rows.ts";
@@ -51,6 +51,23 @@ async function reasonOf(
   }
 }
 
+/** The value of a `map` or an ephemeral step has no record, so it is compared by the JSON that was laid out for it. */
+function unstoredDifferences(
+  { targets, nodes, texts = {} }: RunRecord,
+  repeat: RunRecord,
+  differing: ReadonlySet<RunNode>,
+): Difference[] {
+  const changed = new Set(
+    Object.entries(texts).flatMap(([digest, id]) => (repeat.texts?.[digest] === undefined ? id : [])),
+  );
+  return Object.entries(targets).flatMap(([name, id]) => {
+    const node = nodes[id];
+    if (!node || !changed.has(id) || node.record !== undefined) return [];
+    const isExplained = upstreamOf(node, nodes, (other) => differing.has(other)).length > 0;
+    return isExplained ? [] : { name, label: null, reason: "its value differs" };
+  });
+}
+
 /** The steps that had a result in one run, and have another or none in its repeat. */
 export async function differencesOf(first: Side, repeat: Side): Promise<Difference[]> {
   const byTitle = ({ record }: Side): Map<string, RunNode[]> => {
@@ -61,6 +78,7 @@ export async function differencesOf(first: Side, repeat: Side): Promise<Differen
   };
   const again = byTitle(repeat);
   const differences: Difference[] = [];
+  const differing = new Set<RunNode>();
   for (const [title, steps] of byTitle(first)) {
     // Of steps that share a title, those that still have their key pair up, and the rest go in order.
     const others = again.get(title) ?? [];
@@ -69,8 +87,10 @@ export async function differencesOf(first: Side, repeat: Side): Promise<Differen
     for (const step of steps) {
       const other = byKey.get(step.key) ?? rest.shift();
       const reason = step.record === undefined ? undefined : await reasonOf(step, other, [first.store, repeat.store]);
-      if (reason !== undefined) differences.push({ name: step.name ?? "", label: step.label ?? null, reason });
+      if (reason === undefined) continue;
+      differences.push({ name: step.name ?? "", label: step.label ?? null, reason });
+      differing.add(step);
     }
   }
-  return differences;
+  return [...differences, ...unstoredDifferences(first.record, repeat.record, differing)];
 }

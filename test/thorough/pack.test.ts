@@ -130,13 +130,19 @@ test("a check names a random step, and compares a table by its rows", async () =
       export const steady = glob("in/*").each((text) => command("steady", { run: sh\`cat \${text} \${dir("in")}/*\` }));
       const dice = step("dice", { run: () => Math.random() });
       export const after = step("after", { inputs: { dice }, run: ({ dice }) => dice * 2 });
+      export const mapped = steady.map(() => Math.random());
       export const shuffled = sql({ n: "bigint" })\`SELECT range AS n FROM range(1000) ORDER BY random()\`.store("shuffled");
       export const drawn = sql({ x: "double" })\`SELECT random() AS x\`.store("drawn");`,
   });
   const { status, stdout } = await reproduce("--check");
   expect([status, stdout.trim().split("\n").sort()]).toEqual([
     1,
-    ["after: its bytes differ, and so does what it was made from", "dice: its bytes differ", "drawn: its rows differ"],
+    [
+      "after: its bytes differ, and so does what it was made from",
+      "dice: its bytes differ",
+      "drawn: its rows differ",
+      "mapped: its value differs",
+    ],
   ]);
 });
 
@@ -273,3 +279,12 @@ test("neither pack nor reproduce needs the variables of the config", async () =>
   expect(status, stderr).toBe(0);
   expect(folder.readJson("results/n.json")).toBe(5);
 });
+
+test.each(['file("in/a")', 'dir("in")', 'glob("in/*")'])(
+  "a pack does not take the place of a source in %s",
+  async (source) => {
+    const project = new Project({ "pipeline.ts": `${IMPORTS}export const it = ${source};`, "in/a": "data" });
+    expect((await project.cli(["pack", "-o", "in/a"])).stderr).toContain("is a file of the pipeline");
+    expect(project.read("in/a")).toBe("data");
+  },
+);

@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
-import { mkdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { createReadStream, mkdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { basename, dirname } from "node:path";
+import { buffer } from "node:stream/consumers";
 import { promisify } from "node:util";
 import { gzip } from "node:zlib";
 import { projectFolder } from "../../keys/code/project.ts";
@@ -18,6 +19,8 @@ import { Code, HOW_TO_INCLUDE } from "./code.ts";
 import { type Contents, contentsOf, type Member } from "./contents.ts";
 import { type Index, type Listing, openPack } from "./opener.ts";
 import { unpackedFiles } from "./unpacked.ts";
+
+const START = "#!/usr/bin/env node\nimport((";
 
 /** Node reads a script as one string, and base64 adds a third. */
 const LARGEST_PACK = 350 << 20;
@@ -86,7 +89,7 @@ async function textOf({ groups, links, provided }: Contents, main: string): Prom
     });
   const digest = lines.reduce((hash, line) => hash.update(line), createHash("sha256")).digest("hex");
   const index: Index = { digest, main, provided };
-  return `#!/usr/bin/env node\nimport((${openPack})(${JSON.stringify(index)}));${lines.map((line) => `\n//~${line}`).join("")}\n`;
+  return `${START}${openPack})(${JSON.stringify(index)}));${lines.map((line) => `\n//~${line}`).join("")}\n`;
 }
 
 /** One file that runs with Node alone. It has no times or absolute paths, so the same source gives the same bytes. */
@@ -98,6 +101,10 @@ export async function pack(packing: Packing): Promise<string> {
   const data = sources.map(({ path }) => sourcePath(path, dirname(file)));
   for (const warning of unpackedFiles(code, [...packed, ...data, ...read])) warn(warning);
   return textOf(contents, `${IN_PACK.own}/dist/${packing.isProgram ? "deploy/pack/program.js" : "cli/main.js"}`);
+}
+
+export async function isPack(path: string): Promise<boolean> {
+  return String(await buffer(createReadStream(path, { end: START.length - 1 })).catch(() => "")) === START;
 }
 
 export function writePack(text: string, out: string): void {

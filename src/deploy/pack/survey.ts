@@ -1,9 +1,8 @@
 import { dirname } from "node:path";
-import { Graph, type Node } from "../../engine/graph.ts";
-import { Tracker } from "../../keys/code/tracker.ts";
+import type { Node } from "../../engine/graph.ts";
 import type { Program } from "../../languages/program.ts";
 import { loadedFiles } from "../../load/loader.ts";
-import { templateOf } from "../../steps/job.ts";
+import { nodesOf } from "../../run/program-graph.ts";
 import type { SourceSpec } from "../../steps/spec.ts";
 
 /** What a pipeline is made of, as far as can be told without calling its callbacks. */
@@ -13,10 +12,8 @@ export interface Parts {
   readonly sources: readonly SourceSpec[];
 }
 
-export function partsOf({ exported, jobs = {} }: Program, file: string): Parts {
-  const graph = new Graph(new Tracker(dirname(file)), "duckdb", () => {});
-  for (const step of [...Object.values(exported), ...Object.values(jobs).map(templateOf)]) graph.add(step);
-  return partsOfNodes([...graph.nodes]);
+export function partsOf(program: Program, file: string): Parts {
+  return partsOfNodes(nodesOf(program, dirname(file)));
 }
 
 export function partsOfNodes(nodes: readonly Node[]): Parts {
