@@ -246,3 +246,8 @@ test("the one-call form leaves no server, a bad file is named, and a busy server
   child.kill("SIGKILL");
   await until(() => !isAlive(Number(notesOf(project)[0])));
 });
+
+test("a misspelt param is refused as the server starts", async () => {
+  const project = jobProject('const speed = param("speed", 1); export const it = job(z.number(), () => speed);');
+  await expect(startServer(project, ["--param", "sped=5"])).rejects.toThrow('Did you mean "speed"?');
+});

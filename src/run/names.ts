@@ -26,7 +26,10 @@ function checkSteps({ force, only }: Session, nodes: readonly Node[]): void {
     );
 }
 
-function checkParams(names: readonly string[]): void {
+const isUncalled = (node: Node): boolean => node.is("each", "flatMap") && !node.built;
+
+export function checkParams(names: readonly string[], nodes: readonly Node[]): void {
+  if (names.length === 0 || nodes.some((node) => isUncalled(node) && node.code?.calls("param"))) return;
   const unknown = names.find((name) => !declaredParams.has(name));
   if (unknown !== undefined)
     throw new UserError(`there is no param "${unknown}"`, { hint: suggest(unknown, declaredParams) });
@@ -34,13 +37,15 @@ function checkParams(names: readonly string[]): void {
 
 /** Refuses the names that no callback which is still to be called could make good. */
 export function checkNames(session: Session, params: readonly string[], nodes: readonly Node[]): void {
-  const uncalled = nodes.filter((node) => node.is("each", "flatMap") && !node.built);
-  if (!uncalled.some((node) => node.code?.calls("param"))) checkParams(params);
-  if (uncalled.length === 0) checkSteps(session, nodes);
+  checkParams(params, nodes);
+  if (!nodes.some(isUncalled)) checkSteps(session, nodes);
 }
 
 /** A config may serve several pipelines, so a name that this one lacks is worth a warning only if it is nearly one. */
-export function warnOfNearMisses({ params, steps, warn }: Session, nodes: readonly Node[]): void {
+export function warnOfNearMisses(
+  { params, steps, warn }: Pick<Session, "params" | "steps" | "warn">,
+  nodes: readonly Node[],
+): void {
   const names = new Set(
     Object.keys(steps).length > 0 ? nodes.flatMap(({ spec }) => (isTask(spec) ? spec.name : [])) : [],
   );
@@ -63,7 +68,7 @@ export function checkParamValues({ params }: Session, nodes: readonly Node[]): v
 export function checkOnly({ only }: Session, nodes: readonly Node[]): void {
   for (const name of only.names) {
     const named = nodes.filter((node) => isTask(node.spec) && (node.name === name || node.title === name));
-    const blocked = named.length > 0 ? named : nodes.filter((node) => node.is("each", "flatMap") && !node.built);
+    const blocked = named.length > 0 ? named : nodes.filter(isUncalled);
     const lacking = blocked.flatMap(({ blockedBy }) =>
       blockedBy?.outcome?.reason === "not selected" ? [blockedBy.title] : [],
     );
