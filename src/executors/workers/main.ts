@@ -1,19 +1,19 @@
 // A worker process. It takes orders from its parent, or with the path of one order does that and ends.
 import { AsyncLocalStorage } from "node:async_hooks";
-import { readFileSync, writeFileSync } from "node:fs";
+import { readFileSync, writeFileSync, writeSync } from "node:fs";
 import { FileDigests } from "../../keys/file-digests.ts";
 import type { FunctionSpec } from "../../steps/spec.ts";
 import type { Placer } from "../../store/handles.ts";
 import type { Product } from "../../store/product.ts";
 import { describeProduct } from "../../store/results.ts";
 import { Views } from "../../store/views.ts";
-import { UserError } from "../../text/errors.ts";
+import { messageOf, UserError } from "../../text/errors.ts";
 import { divertOutput } from "../../text/output.ts";
 import { StepFailure } from "../attempt.ts";
 import { describeThrown, FunctionRun } from "../run-function.ts";
 import { Finder } from "./finder.ts";
 import { lend } from "./lent.ts";
-import { Astray, type Order, type Origin, type Reply } from "./order.ts";
+import { Astray, type Order, type Origin, type Reply, STRAY } from "./order.ts";
 import type { FromWorker, ToWorker } from "./pool.ts";
 
 const [given = "", ...scriptArguments] = process.argv.slice(2);
@@ -75,7 +75,10 @@ async function carryOut(order: Order): Promise<Reply> {
 /** Fails the step in hand. Between steps, nothing can be told of what was hurt, so the worker goes. */
 function abort(reason: unknown): void {
   if (current?.run) current.controller.abort(reason);
-  else process.exit(1);
+  else {
+    writeSync(2, `${STRAY}${messageOf(reason)}\n`);
+    process.exit(1);
+  }
 }
 
 process.on("uncaughtException", (error) => isLeftover() || abort(error));

@@ -88,3 +88,6 @@ export function signaturesOf(spec: Spec, { code, format }: StepTraces, tracker: 
   if (code) return [digestOf("signature", own, code.digest)];
   return [digestOf("signature", own, tracker.traceEntry(run, settings.passEnv).digest), digestOf("signature", own)];
 }
+
+/** How a worker's last words begin if an error came between two steps. */
+export const STRAY = "an error came after its step had ended: ";

@@ -6,7 +6,7 @@ import { ownFile } from "../../text/site.ts";
 import type { Exit } from "../executor.ts";
 import { endFamily, MARK } from "../process-tree.ts";
 import { Watchdog } from "../watchdog.ts";
-import type { Order, Origin, Reply } from "./order.ts";
+import { type Order, type Origin, type Reply, STRAY } from "./order.ts";
 
 /** How long a step that was told to stop has to do so, before its worker is killed. */
 const STOPPING = 200;
@@ -43,7 +43,12 @@ export class Crash extends UserError {
             `was killed by ${signal}`,
             signal === "SIGKILL" ? "That is often the system running out of memory." : undefined,
           ]
-        : [`exited with status ${code}`, "To fail a step, throw an error."];
+        : [
+            `exited with status ${code}`,
+            output.includes(STRAY)
+              ? "Is an await missing in an earlier worker step?"
+              : "To fail a step, throw an error.",
+          ];
     super(`its worker ${problem}`, { hint });
     this.output = isHeapFull ? "" : output;
   }
@@ -116,7 +121,7 @@ export class Worker {
 
   async carryOut(order: Order, signal: AbortSignal, log: (line: string) => void): Promise<Reply> {
     if (!this.isSound) throw new Crash({ code: this.#child.exitCode, signal: this.#child.signalCode }, this.#output);
-    this.#output = "";
+    if (!this.#output.includes(STRAY)) this.#output = "";
     this.#send({ type: "order", order });
     const reply = (await this.#answer(signal, log)) as Reply;
     if (this.#output !== "") log(this.#output.trimEnd());
