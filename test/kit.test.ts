@@ -142,3 +142,12 @@ test("the last step of the documents example is tested from its fixture, with it
   const { status, stdout } = await launch(argv, { cwd: project.root, env: { CI: "true", NO_COLOR: "1" } }).done;
   expect([status, stdout]).toEqual([0, expect.stringContaining("1 passed")]);
 });
+
+test("a fixture that no longer fits its source says so", async () => {
+  const project = new Project({
+    "fixtures/o.jsonl": '{"fixture":1,"kind":"table","schema":{"a":"int"}}\n{"a":1}\n',
+    "pipeline.ts": `import { sourceFrom } from "headrace/testing"; import { readCsv } from "headrace/table";
+      export const it = sourceFrom(readCsv("o.csv", { a: "int", ts: "date" }), "o").count();`,
+  });
+  expect((await project.cli(["run"])).stderr).toMatch(/o.jsonl has no column "ts"\s+Record it again/);
+});

@@ -99,6 +99,18 @@ function typed<S>(step: Step<unknown>, schema: Schema | undefined): Like<S> {
   return (schema ? fromRows(step as never, schema) : step) as Like<S>;
 }
 
+/** Refuses a table's fixture that was recorded before its source changed shape. */
+function checkFit({ path, site }: Fixture, schema: Schema | undefined): void {
+  const recorded = headerOf(path).schema;
+  const lacking = Object.keys(schema ?? {}).find((name) => !Object.hasOwn(recorded ?? {}, name));
+  if (!recorded || (schema && lacking === undefined)) return;
+  const problem = schema ? `has no column "${lacking}"` : "holds a table, and its step gives none";
+  throw new UserError(`the fixture ${shortPath(path)} ${problem}`, {
+    place: site.place,
+    hint: "Record it again with HEADRACE_RECORD=1.",
+  });
+}
+
 /**
  * Stands in for a source. With `fixtures/<name>.jsonl` beside the calling file, it gives that, and the source is not
  * touched. Without it, the source runs, and a sample of it is saved and given.
@@ -118,6 +130,7 @@ export function sourceFrom<S extends Step<unknown>>(
       fixture,
       "None is recorded while CI is set. Run the test on your own machine, and commit the fixture.",
     );
+  if (!isRecording) checkFit(fixture, schemaOf(step));
   return typed(loading(fixture, isRecording ? { saved: saving(step, fixture, sampler) } : {}), schemaOf(step));
 }
 
