@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 export type { RunOptions } from "./run/options.ts";
 export { plan, RunError, type RunResult, run } from "./run/run.ts";
 export type { Summary } from "./run/summary.ts";

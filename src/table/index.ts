@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 export type { Columns } from "./callbacks.ts";
 export type { Column } from "./column.ts";
 export { cassandra } from "./databases/cassandra.ts";

@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 export { type EvaluateOptions, evaluate } from "./evaluate.ts";
 export { load, saveTo, sourceFrom } from "./fixtures.ts";
 export { override } from "./override.ts";

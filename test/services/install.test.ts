@@ -65,7 +65,7 @@ test.each([
     await headrace("run", "all.ts");
     expect(project.readJson(`${i}/results/count.json`)).toBe(1);
   }
-  const tsc = [join(CHECKOUT, "node_modules/.bin/tsc"), "--noEmit", "--strict", "--types", "node"];
+  const tsc = [join(CHECKOUT, "node_modules/.bin/tsc"), "--noEmit", "--strict"];
   for (const module of ["nodenext", "preserve"])
     await succeeds([...tsc, "--module", module, "0/all.ts", "0/pipeline.ts"]);
 });

@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 import { fileURLToPath } from "node:url";
 import { findPipeline } from "../../load/pipeline.ts";
 import { checkOptions } from "../../run/options.ts";
