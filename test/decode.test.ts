@@ -38,3 +38,7 @@ test("nor is the punctuation of Windows-1252", () => {
   const bytes = Buffer.from("\x93a\x94\x97\x93\x8ei\x9eek\x94\x85\x85\x85 \x805", "latin1");
   expect(decodeSaved(bytes, "s.csv")).toBe("“a”—“Žižek”……… €5");
 });
+
+test("a stray byte does not garble the UTF-8 of its own line", () => {
+  expect(decodeSaved(Buffer.concat([Buffer.from("Zoë Dänö caf"), Buffer.from([0xe9])]), "s.csv")).toBe("Zoë Dänö café");
+});

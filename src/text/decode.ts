@@ -37,6 +37,15 @@ function from1252(latin1: string): string {
   return latin1.replace(/[\x80-\x9f]/g, (char) => WINDOWS_1252.charAt(char.charCodeAt(0) - 0x80));
 }
 
+/** One run of bytes may be UTF-8 by chance, but not two in a line. */
+function fromMixed(latin1: string): string {
+  const RUN = /[\x80-\xff]+/g;
+  const bytesOf = (run: string): Buffer => Buffer.from(run, "latin1");
+  const isWhole = (run: string): boolean => run.length > 1 && isUtf8(bytesOf(run));
+  if ((latin1.match(RUN) ?? []).filter(isWhole).length < 2) return from1252(latin1);
+  return latin1.replace(RUN, (run) => (isWhole(run) ? bytesOf(run).toString() : from1252(run)));
+}
+
 function decodeNarrow(bytes: Buffer, name: string | undefined, firstLine: number): string {
   if (isUtf8(bytes)) return bytes.toString();
   const latin1 = bytes.toString("latin1");
@@ -46,7 +55,7 @@ function decodeNarrow(bytes: Buffer, name: string | undefined, firstLine: number
     const raw = bytes.subarray(offset, offset + line.length);
     if (isUtf8(raw)) return raw.toString();
     evidence.add(line, offset);
-    return from1252(line);
+    return fromMixed(line);
   });
   const { foreign } = evidence;
   // What has a NUL is no text at all, and its reader says so.
