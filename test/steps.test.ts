@@ -98,19 +98,6 @@ describe("function steps", () => {
     expect(fieldOf("reason", error.result).after).toBe("broken failed");
     expect(project.records).toEqual([]);
   });
-
-  test("a chain of 10,000 has no recursion limit, stored, ephemeral or mapped", async () => {
-    const project = new Project();
-    const chain = (next) => Array.from({ length: 10_000 }).reduce(next, param("start", 0));
-    const link = (cache) => (n) => step(cache, { inputs: { n }, cache, run: ({ n }) => n + 1 });
-    const targets = {
-      stored: chain(link("store")),
-      ephemeral: chain(link("ephemeral")),
-      mapped: chain((n) => n.map((value) => value + 1)),
-    };
-    expect((await project.run(targets)).values).toEqual({ stored: 10_000, ephemeral: 10_000, mapped: 10_000 });
-    expect((await project.run({ stored: targets.stored })).counts).toMatchObject({ ran: 0, cached: 10_000 });
-  });
 });
 
 describe("all, map and pick", () => {

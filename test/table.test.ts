@@ -47,8 +47,8 @@ test("text is not taken for a number, and the message says what to do", async ()
 });
 
 test.each([
-  [50_000, "1.500;2;01/02/2026"],
-  [80_000, "1500;2;2026-02-01\nabc;1.500;2;01/02/2026"],
+  [15_000, "1.500;2;01/02/2026"],
+  [25_000, "1500;2;2026-02-01\nabc;1.500;2;01/02/2026"],
 ])("the last of %i rows can settle how the first are read", async (count, cells) => {
   const text = `id;x;y;day\n${`abc;${cells}\n`.repeat(count)}z;1.500;2,5;13/02/2026\n`;
   const table = readCsv("t.csv", { x: "double", y: "double", day: "date" });

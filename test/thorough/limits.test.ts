@@ -1,6 +1,7 @@
 import { truncateSync } from "node:fs";
 import { Readable } from "node:stream";
 import { gzipSync } from "node:zlib";
+import { param, step } from "headrace";
 import { expect, test } from "vitest";
 import { IMPORTS, Project } from "../support/project.ts";
 import { workbook, zipOf } from "../support/workbook.ts";
@@ -181,4 +182,17 @@ test("a table of 2,400 operations side by side, and an expression 390 deep, are 
   );
   await project.json([], { env });
   expect(project.readJson("results/it.json")).toBe(1200);
+});
+
+test("a chain of 10,000 has no recursion limit, stored, ephemeral or mapped", async () => {
+  const project = new Project();
+  const chain = (next) => Array.from({ length: 10_000 }).reduce(next, param("start", 0));
+  const link = (cache) => (n) => step(cache, { inputs: { n }, cache, run: ({ n }) => n + 1 });
+  const targets = {
+    stored: chain(link("store")),
+    ephemeral: chain(link("ephemeral")),
+    mapped: chain((n) => n.map((value) => value + 1)),
+  };
+  expect((await project.run(targets)).values).toEqual({ stored: 10_000, ephemeral: 10_000, mapped: 10_000 });
+  expect((await project.run({ stored: targets.stored })).counts).toMatchObject({ ran: 0, cached: 10_000 });
 });

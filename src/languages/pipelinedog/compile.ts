@@ -23,7 +23,7 @@ const SETS_UP =
 
 function warningsOf(steps: readonly FilledStep[]): string[] {
   return steps.slice(0, -1).flatMap(({ id, commands: [first] }) => {
-    const word = first?.outs.length === 0 ? SETS_UP.exec(first.text)?.[1] : undefined;
+    const word = first?.outs.length === 0 ? SETS_UP.exec(first.text.slice(-1000))?.[1] : undefined;
     return word
       ? `the ${word} of step ${id} does not reach later steps, since each command has a shell of its own. Put it before their commands, or before headrace.`
       : [];

@@ -1,7 +1,7 @@
 import { execFileSync, spawn } from "node:child_process";
 import { cpSync, statSync } from "node:fs";
 import { expect, onTestFinished, test } from "vitest";
-import { IMPORTS, isAlive, launch, Project, until } from "./support/project.ts";
+import { IMPORTS, isAlive, launch, Project, until } from "../support/project.ts";
 
 const CONF = `base { include "global_deploy.conf" }
   one = \${base} { project.name = mill, deploy.host = a }
