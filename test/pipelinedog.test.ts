@@ -237,3 +237,16 @@ test("a project and a list are read as people save them, and a step that only se
   expect(stderr).toContain("the export of step 1-1 does not reach later steps");
   expect(project.read("o")).toBe("12");
 });
+
+test("a program's name or a folder that is only made implies no outs, and a fallback hides no variable", async () => {
+  const project = projectOf(`
+1-1: { name: first, in: files.txt, run: cat ~I > res/cat.~I; cp ~I cat.~I, ~I: {}, out: cat.~I, out1: res/cat.~I }
+2-1: { name: second, in: 1-1.out, run: cat ~I > ~I.2, ~I: {}, out: ~I.2 }
+2-2: { name: index, run: "mkdir -p res; R=\${R:-x}; cp $R res/index", out: res/index }`);
+  const run = async () => ran(await project.json([], { env: { R: "head.txt" } }));
+  await run();
+  project.write({ b: "changed" });
+  expect(await run()).toEqual(["first[b]", "second[cat.b]"]);
+  project.write({ "head.txt": "changed" });
+  expect(await run()).toEqual(["index"]);
+});

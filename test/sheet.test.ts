@@ -58,7 +58,16 @@ test("the names of rows, as R and pandas write them, are a column with no name",
 
 test.each([
   ["name;mg (a, b)\nAnn;1,5\n", [{ name: "Ann", "mg (a, b)": "1,5" }]],
-  ["Samples, March\n\nid,x\na,1\n", [{ id: "a", x: "1" }]],
+  ["Samples, March\n\nid,x,y\na,1,2\n", [{ id: "a", x: "1", y: "2" }]],
+  [
+    "id,x\n\na,control\nb,5\n",
+    [
+      { id: "a", x: "control" },
+      { id: "b", x: "5" },
+    ],
+  ],
+  ["# counts per year, all sites\n2024,2025\n5,6\n", [{ 2024: "5", 2025: "6" }]],
+  ["id,a;b\ns1,x;y\n", [{ id: "s1", "a;b": "x;y" }]],
   ["My samples\n\nid\n007\n", [{ id: "007" }]],
   [
     "id,x\n\na,NA\nb,2\n",
@@ -135,6 +144,7 @@ test.each([
   ["a\n01.02.2024\n", date.transform(({ a }) => ({ day: a })), [{ day: new Date("2024-02-01") }]],
   ["a\n01/02/2024\n", one(z.string().transform(monthFirst)), [{ a: new Date(2024, 0, 2) }]],
   ["a;b\n1.000,5;x\n", one(z.string().transform((text) => text.split(",").length)), [{ a: 2 }]],
+  ["Sample,Result,Flag\na,b,c\n1,x,y\n", number.extend({ b: z.string() }), [{ a: 1, b: "x" }]],
   ["a,A\nx,y\n", one(z.string()), [{ a: "x" }]],
   ["A,Other\nx,y\n", z.looseObject({ a: z.string() }), [{ a: "x", Other: "y" }]],
   [

@@ -73,9 +73,10 @@ test("a callback may use JavaScript's operators on all that is not a column", ()
   const table = people.select((c) => ({
     a: c.age.type === "int" ? c.age : lit(0),
     b: c.name.type.startsWith("str") ? c.name : lit(0),
+    e: (flags.length > 0 && c.age) || lit(0),
     d: flags.some((c) => c.on && true) ? lit(true) : lit(0),
   }));
-  expect(table.schema).toEqual({ a: "int", b: "string", d: "boolean" });
+  expect(table.schema).toEqual({ a: "int", b: "string", d: "boolean", e: "int" });
 });
 
 test("the plan is a table's code: a param or an edit reruns it, and the same rows stop there", async () => {

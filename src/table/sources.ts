@@ -124,7 +124,7 @@ export function sql<const S extends Schema>(
       gap instanceof Table ? inputs.push(relationOf(gap, "sql")) - 1 : assertPlain(expressionOf(gap), "raw SQL"),
     );
     const text = template.raw.map((piece) => piece.replace(/\\(`|\$\{)/g, "$1").replaceAll("\r\n", "\n"));
-    if (READS_FILE.test(text.join("?")))
+    if (READS_FILE.test(text.join("?").replace(/--[^\n]*|\/\*.*?(\*\/|$)/gs, " ")))
       throw refusal(
         "this SQL reads a file by itself, so it would not run again when that changes",
         "Read the file with readCsv, readParquet or readJsonLines, and put that table into the template.",

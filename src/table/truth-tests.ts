@@ -26,7 +26,6 @@ function testsColumn(fn: AnyNode): boolean {
   const held = new Map<string, Held>();
   const heldBy = (node: AnyNode | null | undefined): Held => {
     if (node?.type === "Identifier") return held.get(node.name);
-    if (node?.type === "LogicalExpression") return heldBy(node.right);
     if (node?.type === "CallExpression")
       return node.callee.type === "MemberExpression" && heldBy(node.callee.object) === "column" ? "column" : undefined;
     return node?.type === "MemberExpression" && heldBy(node.object) === "columns" ? "column" : undefined;

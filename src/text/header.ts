@@ -33,10 +33,12 @@ export function headerIndex(rows: readonly RawRow[]): number {
   const at = firstRow(sample);
   const [above, row, next] = [sample[at - 1], sample[at], sample[at + 1]];
   // NumPy writes its header as a comment.
-  const isCommented = above?.cells[0]?.startsWith("# ") && above.cells.length === row?.cells.length;
-  if (above && isCommented && row.cells.every((cell) => NUMBER.test(cell)) && filled(above) > 1) return at - 1;
-  // A title as wide as the table is known by the gap below it, and the header after that.
-  return row && next && next.line > row.line + 1 && headsNumbers(next, sample.slice(at + 2)) ? at + 1 : at;
+  const isCommented = /^# \S+(,\S+)+$/.test(above?.cells.join() ?? "") && above?.cells.length === row?.cells.length;
+  if (isCommented && row?.cells.every((cell) => NUMBER.test(cell))) return at - 1;
+  if (!row || !next || next.line === row.line + 1) return at;
+  // Above a gap, a title is too narrow for the table, or is several words above a single column.
+  const isTitle = row.cells.length < next.cells.length || (next.cells.length === 1 && row.cells[0]?.includes(" "));
+  return isTitle && headsNumbers(next, sample.slice(at + 2)) ? at + 1 : at;
 }
 
 /** Skips comments, and titles that fill one cell where most rows fill several. */
@@ -65,7 +67,11 @@ export function headerWith(rows: readonly RawRow[], names: readonly string[]): n
   if (hasAll(rows[usual], names)) return usual;
   // Right below a row that is as full, it is more likely data that happens to hold a name.
   const standsOut = (row: RawRow, above: RawRow | undefined): boolean =>
-    !above || above.line < row.line - 1 || filled(above) < filled(row) || filled(row) === names.length;
+    !above ||
+    above.line < row.line - 1 ||
+    filled(above) < filled(row) ||
+    filled(row) === names.length ||
+    (names.length > 1 && !row.cells.some((cell) => NUMBER.test(cell)));
   return rows.slice(0, SAMPLED_ROWS).findIndex((row, i) => hasAll(row, names) && standsOut(row, rows[i - 1]));
 }
 

@@ -27,7 +27,7 @@ export interface Wanted {
 /** In bytes of a file, and also in cells, since short rows under a wide header are filled up. */
 export const LARGEST_SHEET = 64 << 20;
 
-const DELIMITERS = ["\t", ";", ",", "|"];
+const DELIMITERS = ["\t", ",", ";", "|"];
 const SAMPLED_TEXT = 2000;
 /** A header with no delimiter in it, above numbers with decimal commas. */
 const ONE_COLUMN = /^[^\n\t;,|]+(\n+-?\d+(,\d+)?)+[\n,-]*$/;
@@ -161,16 +161,18 @@ async function split(text: string, delimiter: string, name: string, most?: numbe
 
 /** The delimiter that cuts the most rows into as many cells as their header has. */
 async function detectDelimiter(text: string, name: string): Promise<string> {
-  if (ONE_COLUMN.test(text.slice(0, SAMPLED_TEXT))) return ";";
+  const start = text.slice(0, SAMPLED_TEXT);
+  if (ONE_COLUMN.test(start)) return ";";
+  // Commas that all stand between digits may be decimal ones, and then lose a tie.
+  const mayBeDecimal = !/\D,|,\D/.test(start.replace(/^.*\n(?=.)/, ""));
   let best = { delimiter: /\.(tsv|tab)$/i.test(name) ? "\t" : ",", fitting: 0, width: 1 };
   for (const delimiter of DELIMITERS.filter((candidate) => text.includes(candidate))) {
     const rows = await split(text, delimiter, name, SAMPLED_ROWS);
     const body = rows.slice(headerIndex(rows));
     const width = body[0]?.cells.length ?? 0;
     const fitting = width > 1 ? body.filter((row) => row.cells.length === width).length : 0;
-    // Commas that all stand between digits may be decimal ones.
-    const isWider = width > best.width && (delimiter !== "," || /\D,|,\D/.test(text.slice(0, SAMPLED_TEXT)));
-    if (fitting > best.fitting || (fitting > 0 && fitting === best.fitting && isWider)) {
+    const winsTie = width > best.width || (delimiter === ";" && best.delimiter === "," && mayBeDecimal);
+    if (fitting > best.fitting || (fitting > 0 && fitting === best.fitting && winsTie)) {
       best = { delimiter, fitting, width };
     }
   }

@@ -190,7 +190,7 @@ class Compiler {
     for (const { path } of outs) {
       const file = this.#fileOf(path);
       this.#makers.set(file, command);
-      this.#implied.add(path, step.stage);
+      this.#implied.add(path, step.stage, position);
       this.#writers.set(file, {
         first: this.#writers.get(file)?.first ?? (isInPlace(path) ? -1 : position),
         last: position,

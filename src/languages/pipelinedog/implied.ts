@@ -3,6 +3,8 @@ import type { Paths } from "./paths.ts";
 
 interface Made {
   readonly stage: number;
+  /** Of its command. */
+  readonly position: number;
   readonly path: string;
 }
 
@@ -16,9 +18,9 @@ export class ImpliedOuts {
     this.#cwd = cwd;
   }
 
-  add(path: string, stage: number): void {
+  add(path: string, stage: number, position: number): void {
     const file = resolve(this.#cwd, path);
-    const made = { stage, path: file.startsWith(`${this.#cwd}/`) ? relative(this.#cwd, file) : file };
+    const made = { stage, position, path: file.startsWith(`${this.#cwd}/`) ? relative(this.#cwd, file) : file };
     const note = (index: Map<string, Made[]>, name: string): unknown =>
       index.get(name)?.push(made) ?? index.set(name, [made]);
     for (let folder = dirname(file); folder !== "/"; folder = dirname(folder)) note(this.#byFolder, folder);
@@ -26,14 +28,19 @@ export class ImpliedOuts {
   }
 
   /** Gives each word those outs as one more way to read it, which counts if it names no file. */
-  mentionsOf({ mentions, picked }: Paths, stage: number): Paths["mentions"] {
-    const own = new Set(picked);
-    // A command that is made for some entries names a folder to write there, and must not rerun for the other entries.
-    const indexes = own.size > 0 ? [this.#byPrefix] : [this.#byPrefix, this.#byFolder];
+  mentionsOf({ mentions, picked, made }: Paths, stage: number): Paths["mentions"] {
+    const own = new Set([...picked, ...made]);
+    const outsOf = (name: string): readonly Made[] => {
+      const file = resolve(this.#cwd, name);
+      const prefixed = this.#byPrefix.get(file) ?? [];
+      if (picked.length === 0) return [...prefixed, ...(this.#byFolder.get(file) ?? [])];
+      // A command for some entries must not rerun for the others, so only what a single command made counts for it.
+      const other = prefixed.find(({ position }) => position !== prefixed[0]?.position);
+      return other && other.stage < stage ? [] : prefixed.slice(0, other && prefixed.indexOf(other));
+    };
     return mentions.map((readings) => {
       const names = readings.slice(0, 2).flatMap((paths) => paths.filter((path) => !own.has(path)));
-      const found = names.flatMap((name) => indexes.flatMap((index) => index.get(resolve(this.#cwd, name)) ?? []));
-      const paths = new Set(found.flatMap((made) => (made.stage < stage ? made.path : [])));
+      const paths = new Set(names.flatMap(outsOf).flatMap((out) => (out.stage < stage ? out.path : [])));
       return paths.size > 0 ? [...readings, [...paths]] : readings;
     });
   }

@@ -9,6 +9,8 @@ export interface Paths extends Pick<Footprint, "picked" | "mentions" | "patterns
   readonly outs: readonly string[];
   /** One of its outs is known only when it runs. */
   readonly hasUnknownOut: boolean;
+  /** The folders that it names only to make them. */
+  readonly made: readonly string[];
 }
 
 const LONGEST_PATH = 4096;
@@ -52,7 +54,9 @@ export function pathsOf({ text, picked, outs }: Command): Paths {
   const named = words.filter(({ isRedirect }) => !isRedirect);
   const patterns = [...read, ...named].flatMap(({ pattern }) => pattern ?? []);
   const redirects = textsOf(words.filter(({ isRedirect }) => isRedirect));
+  const rest = text.includes("mkdir") ? new Set(textsOf(wordsOf(text.replace(/\bmkdir\b[^;&|\n]*/g, "")))) : undefined;
   return {
+    made: rest ? textsOf(named).filter((path) => !rest.has(path)) : [],
     picked: textsOf(read),
     outs: textsOf(written),
     hasUnknownOut: !written.every(isKnown),

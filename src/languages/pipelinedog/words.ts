@@ -20,8 +20,8 @@ const LONGEST_PATTERN = 1000;
 
 function lookUp(variable: string, assigned: ReadonlyMap<string, string | undefined>): string | undefined {
   const name = /^\$(?:(\w+)|\{(\w+)\})$/.exec(variable)?.slice(1).join("");
-  if (name && assigned.has(name)) return assigned.get(name);
-  return name === "PWD" ? process.cwd() : name && process.env[name];
+  // An assignment may only be a fallback, as in `A=${A:-a}`, so the environment comes first.
+  return name === "PWD" ? process.cwd() : name && (process.env[name] ?? assigned.get(name));
 }
 
 /** Cuts bash text into words. It does not parse: all that matters is which paths the text may name. */

@@ -75,10 +75,8 @@ export class CsvFile {
     csv.#skipped = skipped;
     csv.positions = positionsOf(fields, csv.names, options, `${file.name}:${csv.#headerLine}`);
     csv.isRegular = skipped === 0 && csv.#headerLine <= 1 && options.decimalMark !== ",";
-    const doubted = await csv.#sample(head);
+    await csv.#sample(head);
     csv.#agree();
-    // An engine would take 1.500 for a fraction, which between semicolons it may well not be.
-    if (delimiter === ";" && doubted) await csv.#settle(doubted);
     return csv;
   }
 
@@ -95,9 +93,8 @@ export class CsvFile {
     for (const [i, spelling] of this.#spellings.entries()) spelling?.observe(this.#textOf(cells, i) ?? "");
   }
 
-  /** If a row can be read in two ways, reads the file for as far as it takes to tell. */
+  /** Reads the file for as far as it takes to tell how a row is meant. */
   async #settle(doubted: readonly string[]): Promise<void> {
-    if (!this.#isOpen(doubted)) return;
     for await (const { cells } of this.#rowsOf(this.file.texts())) {
       this.#observe(cells);
       if (!this.#isOpen(doubted)) break;
@@ -106,13 +103,10 @@ export class CsvFile {
     this.#agree();
   }
 
-  /** Gives the last row that could be read in two ways. */
-  async #sample(head: string): Promise<readonly string[] | undefined> {
-    let doubted: readonly string[] | undefined;
+  async #sample(head: string): Promise<void> {
     try {
       for await (const { cells } of this.#rowsOf([head])) {
         this.#observe(cells);
-        if (this.#isOpen(cells)) doubted = cells;
         for (const [i, [, type]] of this.#fields.entries()) {
           const text = this.#textOf(cells, i);
           if (text === undefined || type === "string") continue;
@@ -123,7 +117,6 @@ export class CsvFile {
       // The start may end inside a quoted cell. A fault of the file's own is met again when all of it is read.
       if (!(error instanceof UserError)) throw error;
     }
-    return doubted;
   }
 
   async *#rowsOf(texts: AsyncIterable<string> | Iterable<string>): AsyncGenerator<RawRow> {
