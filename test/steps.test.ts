@@ -387,3 +387,22 @@ test("a step, a script or a file in an ordinary string is refused at its line", 
   ])
     await expect(project.run({ it: glob("*.txt").each(build) })).rejects.toThrow("was put into an ordinary string");
 });
+
+test("a stream that was ended but not awaited is stored whole, and other slips with the scratch folder are named", async () => {
+  const project = new Project({
+    "pipeline.ts": `import * as fs from "node:fs"; import { once } from "node:events"; import { step } from "headrace";
+      export const late = step("late", { async run(_, context) {
+        const out = fs.createWriteStream(context.dir + "/a.txt");
+        await once(out, "open");
+        for (let i = 0; i < 200_000; i++) out.write("x");
+        out.end();
+        return context.file("a.txt");
+      } });
+      export const leak = step("leak", { run: (_, { dir, file }) => (fs.openSync(dir + "/b.txt", "w"), file("b.txt")) });
+      export const path = step("path", { run: (_, { dir }) => ({ plot: dir + "/plot.svg" }) });`,
+  });
+  const { stderr } = await project.cli(["run"]);
+  expect(project.read("results/late/a.txt")).toHaveLength(200_000);
+  expect(stderr).toContain("b.txt is still open");
+  expect(stderr).toContain("Return context.file(name)");
+});

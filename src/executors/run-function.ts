@@ -1,5 +1,5 @@
 import { mkdirSync } from "node:fs";
-import { resolve } from "node:path";
+import { basename, resolve } from "node:path";
 import { format } from "node:util";
 import type { Digest } from "../keys/digest.ts";
 import { isRecord } from "../steps/all.ts";
@@ -16,6 +16,7 @@ import { hintIfUnpacked } from "../text/packed.ts";
 import { formatPosition, userFrames } from "../text/site.ts";
 import { type Attempt, assertWritten, endOf, LONGEST_LOG, StepFailure, type Yield } from "./attempt.ts";
 import { redact } from "./environment.ts";
+import { awaitWrites } from "./late-writes.ts";
 
 /** A record with more keys than this is a table, not a handful of results to `pick` from. */
 const MOST_PARTS = 64;
@@ -110,9 +111,20 @@ export class FunctionRun {
     const isFile = isHandle(value) && !given;
     const encoded = isRaw || isFile ? undefined : await encodeValue(value, given, `${scratch}.value`, signal);
     assertWritten(this.#drafts, scratch);
+    if (!builtIn && this.#hasFolder) await this.#checkFolder(isRaw ? undefined : value);
     await this.#drafts.seal();
     if (encoded) return { kind: "value", value: encoded, parts: given ? undefined : partsOf(value) };
     return isHandle(value) ? { kind: "handle", handle: value } : { kind: "raw", value };
+  }
+
+  async #checkFolder(stored: unknown): Promise<void> {
+    const { scratch, signal } = this.#attempt;
+    const open = await awaitWrites(this.#drafts.paths, signal);
+    if (open !== undefined)
+      this.log(`warning: ${basename(open)} is still open, and is stored as it is now. Is an await missing?`);
+    const parts = isRecord(stored) ? Object.values(stored) : [stored].flat();
+    if (parts.some((part) => typeof part === "string" && part.startsWith(`${scratch}/`)))
+      this.log("warning: it gave a path in its scratch folder, which will be removed. Return context.file(name).");
   }
 }
 

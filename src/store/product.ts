@@ -59,6 +59,10 @@ export class Drafts {
     return handle;
   }
 
+  get paths(): string[] {
+    return this.#made.map(([path]) => path);
+  }
+
   /** The first path that has a handle but holds nothing, or the wrong kind of thing. */
   missing(): { readonly path: string; readonly wanted: string; readonly found: string | undefined } | undefined {
     for (const [path, handle] of this.#made) {
