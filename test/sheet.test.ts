@@ -77,6 +77,7 @@ test.each([
     ],
   ],
   ["x\n1,5\n2\n2,25\n", [{ x: "1,5" }, { x: "2" }, { x: "2,25" }]],
+  ["# sample,n\na,100\n", [{ sample: "a", n: "100" }]],
   ["# id,x\n007,1\n", [{ id: "007", x: "1" }]],
 ])("the header and delimiter of %j are found without a schema", async (content, rows) => {
   expect(await read(content)).toEqual(rows);

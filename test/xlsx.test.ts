@@ -59,6 +59,7 @@ test("a format pads a number or makes it a date, but never rounds it", async () 
     [22, 45335.5625, "2024-02-13T13:30:00"],
     ["h:mm", 0.4375, "10:30:00"],
     ["mm:ss", 0.001, "00:01:26.400"],
+    ["h:mm", 45335.5, "2024-02-13T12:00:00"],
     ["[h]:mm", 1.5, "36:00:00"],
   ];
   const cells = cases.map(([, value], i) => `<c s="${i + 1}"><v>${value}</v></c>`);
@@ -101,6 +102,19 @@ test.each([
   ["Check that it was copied whole", async () => (await workbook({ S: [["a"]] })).subarray(0, 300)],
   ["its part xl/sheet0.xml is not XML", () => workbook({ S: [["<c>"]] })],
   ["the formula in A2 was saved without its result", () => workbook({ S: [["a"], ['<c r="A2"><f>1+1</f><v/></c>']] })],
+  [
+    "the formula in A3 was saved without its result",
+    () =>
+      workbook(
+        { S: [["a"], ['<c r="A3"><f>1+1</f><v>0</v></c>']] },
+        {
+          parts: {
+            "xl/workbook.xml":
+              '<workbook><sheets><sheet name="S" r:id="r0"/></sheets><calcPr fullCalcOnLoad="1"/></workbook>',
+          },
+        },
+      ),
+  ],
   ["the sheet is empty", () => workbook({ S: [] })],
 ])("a workbook is refused by cause: %s", async (message, content) => {
   await expect(read(content())).rejects.toThrow(message);

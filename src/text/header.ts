@@ -32,9 +32,10 @@ export function headerIndex(rows: readonly RawRow[]): number {
   const sample = rows.slice(0, SAMPLED_ROWS);
   const at = firstRow(sample);
   const [above, row, next] = [sample[at - 1], sample[at], sample[at + 1]];
-  // NumPy writes its header as a comment.
-  const isCommented = /^# \S+(,\S+)+$/.test(above?.cells.join() ?? "") && above?.cells.length === row?.cells.length;
-  if (isCommented && row?.cells.every((cell) => NUMBER.test(cell))) return at - 1;
+  // NumPy writes its header as a comment, and `# of reads` looks like one.
+  const isCommented =
+    /^# [^,]+(,[^\s,]+)+$/.test(above?.cells.join() ?? "") && above?.cells.length === row?.cells.length;
+  if (isCommented && row?.cells.some((cell) => NUMBER.test(cell))) return at - 1;
   if (!row || !next || next.line === row.line + 1) return at;
   // Above a gap, a title is too narrow for the table, or is several words above a single column.
   const isTitle = row.cells.length < next.cells.length || (next.cells.length === 1 && row.cells[0]?.includes(" "));
@@ -78,5 +79,5 @@ export function headerWith(rows: readonly RawRow[], names: readonly string[]): n
 /** The names in the header at `at`. One that is a comment loses its mark. */
 export function namesAt(rows: readonly RawRow[], at: number): string[] {
   const isComment = at < firstRow(rows.slice(0, SAMPLED_ROWS));
-  return rows[at]?.cells.map((cell, i) => (i === 0 && isComment ? cell.replace(/^# /, "") : cell)) ?? [];
+  return rows[at]?.cells.map((cell, i) => (i === 0 && isComment ? cell.replace(/^# (?=\S+$)/, "") : cell)) ?? [];
 }

@@ -8,6 +8,8 @@ import { plainText, type Style } from "./numbers.ts";
 /** What the cells of all worksheets refer to. */
 export interface Shared {
   readonly strings: readonly string[];
+  /** It asks to be computed when it is opened. XlsxWriter then has 0 for every result. */
+  readonly isUncomputed: boolean;
   styleAt(index: number): Style;
 }
 
@@ -117,7 +119,7 @@ export async function readGrid(archive: Archive, part: string, shared: Shared, t
     close(element) {
       if (element === "row" && row.cells.length > 0) rows.push(row);
       if (element !== "c") return;
-      if (cell.isFormula && !cell.hasValue && cell.value === "") {
+      if (cell.isFormula && ((!cell.hasValue && cell.value === "") || (shared.isUncomputed && cell.value === "0"))) {
         uncomputed ??= new UserError(`the formula in ${cell.attributes.r ?? "this row"} was saved without its result`, {
           place: `${title}:${row.line}`,
           hint: "Open the workbook in a spreadsheet program, and save it again.",

@@ -29,7 +29,9 @@ function dateStyle(pattern: string, is1904: boolean): Style {
   return (value) => {
     const time = Math.round(value * DAY) % DAY;
     const clock = time % 1000 === 0 ? "hh:mm:ss" : "hh:mm:ss.000";
-    if (!hasDay) return format(value < 1 ? clock : clock.replace("hh", "[hh]"), value);
+    // A format may hide the day of a moment. Over a year's worth of hours is a duration only if it says so.
+    if (!hasDay && (value < 366 || /\[[hms]/i.test(pattern)))
+      return format(value < 1 ? clock : clock.replace("hh", "[hh]"), value);
     const hasTime = time !== 0 && (hours || minutes || seconds);
     const serial = (hasTime ? value : Math.floor(Math.round(value * DAY) / DAY)) + (is1904 ? EPOCH_1904 : 0);
     return format(hasTime || hours ? `yyyy-mm-dd"T"${clock}` : "yyyy-mm-dd", serial);

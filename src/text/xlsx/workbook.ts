@@ -50,7 +50,7 @@ async function choose(bytes: Buffer, name: string, { required }: Wanted, given: 
   const archive = await Archive.open(bytes, name);
   const main = await mainPartOf(archive, name);
   const links = await archive.linksOf(main);
-  const { worksheets, is1904 } = await contentsOf(archive, main, links);
+  const { worksheets, is1904, isUncomputed } = await contentsOf(archive, main, links);
   if (worksheets.length === 0) throw unreadable("this file has no worksheet", name);
   const candidates =
     given === undefined ? worksheets.filter(({ isHidden }) => !isHidden) : [named(worksheets, given, name)];
@@ -58,6 +58,7 @@ async function choose(bytes: Buffer, name: string, { required }: Wanted, given: 
     links.find((link) => link.kind === kind && archive.has(link.part))?.part;
   const shared = {
     strings: await readStrings(archive, partOf("sharedStrings"), name),
+    isUncomputed,
     styleAt: await readStyles(archive, partOf("styles"), is1904),
   };
   const [filled, fitting]: [string[], string[]] = [[], []];
@@ -96,13 +97,14 @@ async function contentsOf(
   archive: Archive,
   main: string,
   links: readonly Link[],
-): Promise<{ worksheets: Worksheet[]; is1904: boolean }> {
+): Promise<{ worksheets: Worksheet[]; is1904: boolean; isUncomputed: boolean }> {
   const parts = new Map(links.filter(({ kind }) => kind === "worksheet").map(({ id, part }) => [id, part]));
-  const contents = { worksheets: [] as Worksheet[], is1904: false };
+  const contents = { worksheets: [] as Worksheet[], is1904: false, isUncomputed: false };
   await archive.visit(main, {
     open(element, attributes, parent) {
       if (element === "workbookPr" && parent === "workbook")
         contents.is1904 = /^(1|true)$/.test(attributes.date1904 ?? "");
+      if (element === "calcPr") contents.isUncomputed = /^(1|true)$/.test(attributes.fullCalcOnLoad ?? "");
       if (element !== "sheet") return;
       const id = Object.entries(attributes).find(([key]) => key.endsWith(":id"))?.[1];
       const { name = "", state = "visible" } = attributes;
