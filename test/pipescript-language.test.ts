@@ -71,10 +71,12 @@ test.each([
 });
 
 test("what is likely a mistake gets a warning", () => {
-  const { warnings } = load("set {d: x}\nrun npm run build $d/x\nrun a {output: o, sufix: .x, type: dri} package.json");
+  const { warnings } = load(
+    "set {d: x}\nrun npm run build $d/no-such-file\nrun a {output: o, sufix: .x, type: dri} package.json",
+  );
   expect(warnings.map((warning) => warning.replace(/^.*\.pipe:/, ""))).toEqual([
     "2:9: this run starts a new command. To pass it as an argument, write `run` in backticks.",
-    '2:21: $d/x is two arguments. For one, write s"$d/x".',
+    '2:21: $d/no-such-file is two arguments. For one, write s"$d/no-such-file".',
     '3:19: the key sufix is ignored. Did you mean "suffix"?',
     '3:36: the type "dri" is not known, and is ignored. Did you mean "dir"?',
     '3:41: package.json is not tracked, so a change to it reruns nothing. To track it, write {input: "package.json"}.',

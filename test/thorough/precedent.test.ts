@@ -1,7 +1,7 @@
 import { chmodSync, readFileSync, statSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
-import { IMPORTS, Project, ran } from "./support/project.ts";
+import { IMPORTS, Project, ran } from "../support/project.ts";
 
 const FILES = Object.fromEntries(Array.from({ length: 110 }, (_, i) => [`in/${i}.txt`, "a ".repeat(i)]));
 const COUNTS = 'glob("in/**/*.txt").each((text) => command("count", { run: sh`wc -w < ${text}` }))';

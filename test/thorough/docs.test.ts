@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
-import { CHECKOUT, CLI, launch, Project } from "./support/project.ts";
+import { CHECKOUT, CLI, launch, Project } from "../support/project.ts";
 
 /*
  * Each page is played from top to bottom in a folder of its own. A block whose first line is a comment with a file's
