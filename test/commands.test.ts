@@ -293,7 +293,7 @@ describe("commands that follow each other", () => {
       run: sh`export LEFT=1; umask 077; ulimit -n 64; trap '' PIPE; cd /; trap 'kill 0' EXIT; trap '' TERM`,
       env: { GIVEN: "1" },
     });
-    const look = sh`echo "\${LEFT-}\${GIVEN-}" $(umask) $(ulimit -n) $(trap -p) $(ls /dev/fd); ps -o pgid= $$ | grep -qw $$`;
+    const look = sh`echo "\${LEFT-}\${GIVEN-}" $(umask) $(ulimit -n) $(trap -p) $(ls /dev/fd); kill -0 -- -$$`;
     const before = await stdout({ run: look });
     const second = command("second", { run: sh`: ${first}; ${look}` });
     expect(await (await new Project().run({ second }, { jobs: 1 })).values.second.text()).toBe(before);
@@ -301,7 +301,7 @@ describe("commands that follow each other", () => {
 
   test("one that ends what started it fails alone", async () => {
     const project = new Project();
-    const rude = command("rude", { run: sh`[[ $(ps -o comm= $PPID) == bash ]] && kill -9 $PPID; exit 1` });
+    const rude = command("rude", { run: sh`[[ $PPID != ${process.pid} ]] && kill -9 $PPID; exit 1` });
     const steps = { rude, next: command("next", { run: sh`echo fine` }) };
     expect(fieldOf("status", await project.fail(steps, { jobs: 1, keepGoing: true }))).toEqual({
       rude: "failed",

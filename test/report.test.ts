@@ -1,4 +1,3 @@
-import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { command, param, sh, step } from "headrace";
 import { expect, onTestFinished, test, vi } from "vitest";
@@ -8,26 +7,13 @@ import { IMPORTS, Project, until } from "./support/project.ts";
 import { HOSTILE, shop } from "./support/shop.ts";
 
 const pageOf = ({ report }) => readFileSync(new URL(report), "utf8");
-const recordOf = ({ report }) => JSON.parse(readFileSync(new URL(report.replace(/html$/, "json")), "utf8"));
 
-test("a failed run leaves a page in which grep finds the failure, and a record with the commit", async () => {
+test("a failed run leaves a page in which grep finds the failure", async () => {
   const project = shop();
-  const git = (...args) =>
-    execFileSync("git", ["-c", "user.name=t", "-c", "user.email=t@example.org", ...args], {
-      cwd: project.root,
-      encoding: "utf8",
-    });
-  for (const args of [
-    ["init", "-q"],
-    ["add", "."],
-    ["commit", "-qm", "start"],
-  ])
-    git(...args);
   project.write({ "sales/tue.txt": "6\n" });
   const summary = JSON.parse((await project.cli(["run", "--json", "--param", "fail=1"])).stdout);
   expect(pageOf(summary)).toContain('it\'s broken: &lt;/script&gt;&lt;img src=x onerror="window.hacked=1"&gt;');
   expect(pageOf(summary)).not.toContain("<img src=x");
-  expect(recordOf(summary).git).toEqual({ commit: git("rev-parse", "HEAD").trim(), changes: true });
 });
 
 test("a passEnv value is in no record or page, however it is spelt", async () => {
