@@ -1,3 +1,4 @@
+import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { command, param, sh, step } from "headrace";
 import { expect, onTestFinished, test, vi } from "vitest";
