@@ -1,4 +1,5 @@
-import { dirname, relative, resolve } from "node:path";
+import { dirname, resolve } from "node:path";
+import { fromRoot } from "../../engine/describe.ts";
 import type { Paths } from "./paths.ts";
 
 interface Made {
@@ -20,7 +21,7 @@ export class ImpliedOuts {
 
   add(path: string, stage: number, position: number): void {
     const file = resolve(this.#cwd, path);
-    const made = { stage, position, path: file.startsWith(`${this.#cwd}/`) ? relative(this.#cwd, file) : file };
+    const made = { stage, position, path: fromRoot(file, this.#cwd) };
     const note = (index: Map<string, Made[]>, name: string): unknown =>
       index.get(name)?.push(made) ?? index.set(name, [made]);
     for (let folder = dirname(file); folder !== "/"; folder = dirname(folder)) note(this.#byFolder, folder);

@@ -6,7 +6,12 @@ export type Canonical = string | null | readonly (string | null)[];
 
 /** A value that its column cannot hold. The message reads on from "the column x". */
 export class Misfit extends Error {
-  hint: string | undefined;
+  readonly hint: string | undefined;
+
+  constructor(message: string, hint?: string) {
+    super(message);
+    this.hint = hint;
+  }
 }
 
 const NUMBER = "[+-]?([0-9]+\\.?[0-9]*|\\.[0-9]+)";
@@ -83,7 +88,7 @@ export function misfit(value: unknown, type: DataType, hint?: string): Misfit {
   const text =
     typeof value === "string" ? JSON.stringify(value.length > 60 ? `${value.slice(0, 60)}…` : value) : undefined;
   const shown = text ?? (typeof value === "object" || typeof value === "function" ? kindOf(value) : String(value));
-  return Object.assign(new Misfit(`is of type ${type}, and cannot hold ${shown}`), { hint });
+  return new Misfit(`is of type ${type}, and cannot hold ${shown}`, hint);
 }
 
 function scalarFrom(value: unknown, type: Scalar): string | undefined {
