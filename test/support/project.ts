@@ -1,4 +1,5 @@
 import { spawn } from "node:child_process";
+import { once } from "node:events";
 import * as fs from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
@@ -25,7 +26,7 @@ export function launch(argv, { env = {}, ...options } = {}) {
   const done = new Promise((resolve, reject) => {
     child.on("error", reject).on("close", (status, signal) => resolve({ status, signal, ...output }));
   });
-  onTestFinished(() => void child.kill("SIGKILL"));
+  onTestFinished(() => child.kill("SIGKILL") && once(child, "exit"));
   return { child, output, done };
 }
 
@@ -36,7 +37,8 @@ export class Project {
   warnings = [];
 
   constructor(files = {}) {
-    onTestFinished(() => fs.rmSync(this.root, { recursive: true, force: true, maxRetries: 3 }));
+    // What a killed process had started may still write here. Unlike `rmSync`, this lists a folder again on each retry.
+    onTestFinished(() => fs.promises.rm(this.root, { recursive: true, force: true, maxRetries: 10 }));
     this.write(files);
   }
 

@@ -1,12 +1,12 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { expect, test } from "vitest";
-import { CHECKOUT, CLI, launch, Project } from "../support/project.ts";
+import { expect, onTestFinished, test } from "vitest";
+import { CHECKOUT, CLI, isAlive, launch, Project, until } from "../support/project.ts";
 
 /*
  * Each page is played from top to bottom in a folder of its own. A block whose first line is a comment with a file's
  * name writes that file. In a `console` block each `$` line is run, and must print the lines below it, in that order,
- * where `…` stands for any text. Every `ts` block must compile.
+ * where `…` stands for any text. What a page starts in the background, it must also stop. Every `ts` block must compile.
  */
 
 const PAGES = [
@@ -33,16 +33,23 @@ test.each(PAGES.filter((page) => textOf(page).includes("```console")))(
     project.link("node_modules/.bin/headrace", CLI);
     project.link("node_modules/.bin/tsx", join(CHECKOUT, "node_modules/.bin/tsx"));
     const env = { PATH: `${project.path("node_modules/.bin")}:${dirname(process.execPath)}:${process.env.PATH}` };
+    project.write({ ".background": "" });
+    const background = () => (project.read(".background").match(/\d+/g) ?? []).map(Number).filter(isAlive);
+    onTestFinished(() => {
+      for (const pid of background()) process.kill(pid, "SIGKILL");
+    });
+    const prelude = `exec 2>&1; trap 'jobs -p >> "${project.path(".background")}"' EXIT`;
     for (const { language, text, file } of blocksOf(page)) {
       if (file) project.write({ [file]: text });
       for (const exchange of language === "console" ? text.split(/^\$ /m).slice(1) : []) {
         const [line, ...expected] = exchange.trimEnd().split("\n");
-        const { stdout, status } = await launch(["bash", "-c", `exec 2>&1; ${line}`], { cwd: project.root, env }).done;
+        const { stdout, status } = await launch(["bash", "-c", `${prelude}; ${line}`], { cwd: project.root, env }).done;
         const patterns = expected.map((want) => `^${want.replace(/[^\w\s…]/g, "\\$&").replaceAll("…", ".*")}$`);
         expect(stdout, line).toMatch(new RegExp(patterns.join("[^]*"), "m"));
         expect(status === 0, `${line}\n${stdout}`).toBe(!expected.some((want) => want.startsWith("error:")));
       }
     }
+    await until(() => background().length === 0, "the processes in the background to end");
   },
 );
 
