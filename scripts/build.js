@@ -1,17 +1,19 @@
 // Builds dist/ from scratch, so that a deleted source file leaves nothing behind.
 //
 // Node takes about a millisecond for each module that it loads, which for ours would be most of a short run. So they
-// are bundled: what every run needs into one file, and the rest into files that load on first use.
+// are bundled: what every run needs into one file, and the rest into files that load on first use. These
+// parts are CommonJS, since on Node 20 only that can come from V8's code cache. Each entry is a small ES module.
 import { execFile } from "node:child_process";
 import { createHash } from "node:crypto";
-import { chmodSync, cpSync, existsSync, rmSync } from "node:fs";
+import { chmodSync, cpSync, existsSync, mkdirSync, rmSync, writeFileSync } from "node:fs";
+import { dirname, relative } from "node:path";
 import { promisify } from "node:util";
 import { buildSync } from "esbuild";
 import { build } from "rolldown";
+import { Visitor } from "rolldown/utils";
 
 const PUBLIC = ["index", "table/index", "testing/index", "server/client/index"];
 const PROGRAMS = [
-  "cli/main",
   "cli/watch/child",
   "deploy/pack/program",
   "executors/slurm/agent",
@@ -19,7 +21,7 @@ const PROGRAMS = [
   "server/launched",
 ];
 /** These need little, and share no state with the rest, so each has its own copy. */
-const LONERS = ["load/hooks", "executors/reaper", "keys/hash-thread"];
+const LONERS = ["cli/main", "load/hooks", "executors/reaper", "keys/hash-thread"];
 const FILES = ["table/spark/connect.proto", "deploy/service.sh", "deploy/host.sh"];
 
 function forBrowser(entry) {
@@ -41,25 +43,69 @@ const reportAssets = {
   },
 };
 
-function bundle(entries, codeSplitting) {
+function bundle(input, plugins, output) {
   return build({
-    input: Object.fromEntries(entries.map((entry) => [entry, `src/${entry}.ts`])),
+    input,
     platform: "node",
     // Packages stay outside, apart from the bundler's own helpers.
     external: (id, importer) => importer !== undefined && /^(?!@oxc-project\/runtime)[\w@]/.test(id),
-    plugins: [reportAssets],
+    plugins,
     preserveEntrySignatures: "allow-extension",
     output: {
       dir: "dist",
-      // One folder down, where text/site.ts expects to be.
-      chunkFileNames: "parts/[name].js",
-      codeSplitting,
       comments: false,
       // A key has the name of each function of ours that a step uses.
       keepNames: true,
       minifyInternalExports: false,
+      ...output,
     },
   });
+}
+
+/** Code that comes from V8's cache cannot call `import()`, so a module of one line does that for it. */
+const importsByProxy = {
+  name: "imports-by-proxy",
+  buildStart() {
+    this.emitFile({ type: "asset", fileName: "parts/import.cjs", source: "module.exports = (id) => import(id);\n" });
+  },
+  renderChunk(code) {
+    const starts = [];
+    new Visitor({ ImportExpression: ({ start }) => starts.push(start) }).visit(this.parse(code));
+    const proxied = (text, at) => `${text.slice(0, at)}require("./import.cjs")${text.slice(at + "import".length)}`;
+    return starts.reduceRight(proxied, code);
+  },
+};
+
+const partOf = (entry) => (entry === "cli/program" ? "cli" : `entry-${entry.replaceAll("/", "-")}`);
+
+/** Writes the ES module through which a program is started, or a subpath imported. */
+function writeDoor(entry, exports) {
+  const part = relative(dirname(entry), `parts/${partOf(entry)}.cjs`).replace(/^\w/, "./$&");
+  const loaded = `process.getBuiltinModule("node:module").createRequire(import.meta.url)("${part}")`;
+  const text = PUBLIC.includes(entry) ? `export const { ${exports.join(", ")} } = ${loaded}` : `await ${loaded}.main()`;
+  mkdirSync(dirname(`dist/${entry}`), { recursive: true });
+  writeFileSync(`dist/${entry}.js`, `${text};\n`);
+}
+
+async function bundleParts() {
+  const entries = [...PUBLIC, ...PROGRAMS];
+  const input = Object.fromEntries([...entries, "cli/program"].map((entry) => [partOf(entry), `src/${entry}.ts`]));
+  // One folder down, where text/site.ts expects to be.
+  const names = "parts/[name].cjs";
+  const groups = [
+    { name: "core", test: /\/src\/(run\/run|load\/pipeline|languages\/program|store\/formats\/built-in)\.ts$/ },
+    { name: "cli", test: /\/src\/cli\/program\.ts$/ },
+  ];
+  const options = {
+    format: "cjs",
+    strict: true,
+    charset: "ascii",
+    entryFileNames: names,
+    chunkFileNames: names,
+    codeSplitting: { groups },
+  };
+  const { output } = await bundle(input, [reportAssets, importsByProxy], options);
+  for (const entry of entries) writeDoor(entry, output.find(({ name }) => name === partOf(entry)).exports);
 }
 
 // For suites that run side by side.
@@ -70,13 +116,8 @@ await Promise.all([
     console.error(stdout);
     process.exit(1);
   }),
-  bundle([...PUBLIC, ...PROGRAMS], {
-    groups: [
-      { name: "core", test: /\/src\/(run\/run|load\/pipeline|languages\/program|store\/formats\/built-in)\.ts$/ },
-      { name: "run-verb", test: /\/src\/cli\/run\.ts$/ },
-    ],
-  }),
-  ...LONERS.map((entry) => bundle([entry], false)),
+  bundleParts(),
+  ...LONERS.map((entry) => bundle({ [entry]: `src/${entry}.ts` }, [], { codeSplitting: false })),
 ]);
 chmodSync("dist/cli/main.js", 0o755);
 for (const path of FILES) cpSync(`src/${path}`, `dist/${path}`);

@@ -1,5 +1,7 @@
+import { chmodSync, readFileSync, statSync, truncateSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { expect, test } from "vitest";
-import { IMPORTS, Project } from "./support/project.ts";
+import { CHECKOUT, IMPORTS, Project, ran } from "./support/project.ts";
 
 const TYPESCRIPT = {
   "pipeline.ts": `
@@ -107,4 +109,64 @@ test("a file has the same keys and places whether or not it needs the module hoo
   }
   expect(outcomes[0][1]).toMatch(/^pipeline.ts:8:/);
   expect(outcomes).toEqual(outcomes.map(() => outcomes[0]));
+});
+
+test.each([
+  ["handed to Node", "", ""],
+  ["with one that waits", "await 0;", ""],
+  ["with a cycle", 'import "./left.ts";', ""],
+  ["with a package", "", 'import { z } from "zod"; z.string();'],
+])("several files %s run once each, in order, and have the same keys", async (_, inShared, inRight) => {
+  const files = (inShared, inRight) => ({
+    "pipeline.ts": `${IMPORTS}import { left } from "./left.js";\nimport * as right from "./lib/right";
+      console.log("pipeline");
+      export const it = step("it", { run: () => left() + right.right() });`,
+    "left.ts": 'import { one } from "./shared.ts";\nconsole.log("left");\nexport const left = () => one;',
+    "lib/right.ts": `import { one } from "./link.ts";\n${inRight}\nconsole.log("right");\nexport const right = () => 2 * one;`,
+    "shared.ts": `${inShared}\nconsole.log("shared");\nexport const one: number = 1;`,
+  });
+  const project = new Project(files(inShared, inRight));
+  project.link("lib/link.ts", "../shared.ts");
+  project.link("node_modules/zod", join(CHECKOUT, "node_modules/zod"));
+  const { stdout, stderr } = await project.cli(["run"]);
+  expect((stdout + stderr).match(/^\w+$/gm)).toEqual(["shared", "left", "right", "pipeline"]);
+  expect(project.readJson("results/it.json")).toBe(3);
+  project.write(files("", ""));
+  expect(ran(await project.json())).toEqual([]);
+  project.edit("shared.ts", "= 1", "= 2");
+  expect([ran(await project.json()), project.readJson("results/it.json")]).toEqual([["it"], 6]);
+});
+
+test("a name that Headrace does not export is pointed at", async () => {
+  const project = new Project({ "pipeline.ts": 'import { stpe } from "headrace";\nexport const it = stpe();' });
+  expect((await project.cli(["run"])).stderr).toMatch(/^error: pipeline.ts:1:10: .* module 'headrace' does not/);
+});
+
+test("bytecode is kept by a run, and used only while it is whole and the user's own", async () => {
+  const project = new Project({ "pipeline.ts": `${IMPORTS}export const it = ${ONE};`, "home/.keep": "" });
+  const env = { HOME: project.path("home"), XDG_CACHE_HOME: "" };
+  const inodeAfterRun = async () => {
+    await project.json([], { env });
+    return statSync(project.path("home/.cache/headrace/code", project.list("home/.cache/headrace/code")[0])).ino;
+  };
+  await project.cli(["--version"], { env });
+  expect(project.has("home/.cache")).toBe(false);
+  let inode = await inodeAfterRun();
+  expect(await inodeAfterRun()).toBe(inode);
+
+  const path = project.path("home/.cache/headrace/code", project.list("home/.cache/headrace/code")[0]);
+  const damages = [
+    () => writeFileSync(path, readFileSync(path).fill(7, 100_000, 200_000)),
+    () => truncateSync(path, 1000),
+    () => chmodSync(path, 0o666),
+  ];
+  for (const damage of damages) {
+    damage();
+    const before = inode;
+    inode = await inodeAfterRun();
+    expect(inode).not.toBe(before);
+  }
+  for (const HOME of ["", project.path("nowhere"), project.path("pipeline.ts")])
+    expect((await project.json([], { env: { ...env, HOME } })).ok).toBe(true);
+  expect(project.has("nowhere")).toBe(false);
 });

@@ -1,31 +1,8 @@
 #!/usr/bin/env node
-import type * as commander from "commander";
-import { UserError } from "../text/errors.ts";
-import { requirePackage } from "../text/packages.ts";
-import { ownFile } from "../text/site.ts";
-import { EXIT, exit, printError } from "./output.ts";
-import { declareVerbs } from "./verbs.ts";
+import { requireCached } from "../load/code-cache.ts";
+import type * as program from "./program.ts";
 
-const { Command, CommanderError } = requirePackage<typeof commander>("commander");
-
-const { version } = requirePackage<{ version: string }>(ownFile("../package.json"));
-let status: number = EXIT.done;
-
-const program = new Command("headrace")
-  .description("Runs data pipelines, and never computes the same thing twice.")
-  .version(version)
-  .exitOverride();
-declareVerbs(program, (given) => {
-  status = given;
-});
-
-try {
-  await program.parseAsync();
-} catch (error) {
-  if (error instanceof CommanderError) status = error.exitCode === 0 ? EXIT.done : EXIT.wrongCall;
-  else {
-    printError(error, process.argv.includes("--json"));
-    status = error instanceof UserError ? EXIT.wrongCall : EXIT.failed;
-  }
-}
-await exit(status);
+const { exports, keep } = requireCached<typeof program>(`${import.meta.dirname}/../parts/cli.cjs`);
+// Only functions that have been called have bytecode, so it is a run that should fill the cache.
+if (process.argv[2] === "run") process.once("exit", (status) => status === 0 && keep());
+await exports.main();

@@ -18,7 +18,7 @@ import {
 } from "./options.ts";
 import type { PackFlags } from "./pack.ts";
 import type { ReproduceFlags } from "./reproduce.ts";
-import type { RunFlags } from "./run.ts";
+import { type RunFlags, runVerb } from "./run.ts";
 import type { ScriptFlags } from "./script.ts";
 import type { ServeFlags } from "./serve.ts";
 import type { VerifyFlags } from "./verify.ts";
@@ -67,7 +67,7 @@ export function declareVerbs(program: commander.Command, onStatus: (status: numb
     .option("--json", "print the outcome as one JSON object")
     .addHelpText("after", examples("headrace run", "headrace run qc.ts report --param depth=30 --force 'align[a.fq]'"))
     .action(async (args: string[], flags: RunFlags) => {
-      onStatus(await (await import("./run.ts")).runVerb(args, flags));
+      onStatus(await runVerb(args, flags));
     });
 
   working(program, "serve")

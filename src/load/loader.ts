@@ -3,9 +3,8 @@ import { pathToFileURL } from "node:url";
 import { MessageChannel, receiveMessageOnPort } from "node:worker_threads";
 import { announced } from "../keys/code/inspector.ts";
 import { ownFile } from "../text/site.ts";
-import { isTypeScript } from "../text/typescript.ts";
 import { ANNOUNCEMENTS, compile, ownModule } from "./compile.ts";
-import { asLoneModule } from "./lone-module.ts";
+import { plainModulesOf } from "./plain-modules.ts";
 
 /** The parts of Node's CommonJS loader that have no public hook before Node 22.15. */
 interface CommonJs {
@@ -24,21 +23,29 @@ function prepare(): void {
   process.setSourceMapsEnabled(true);
 }
 
+/** Node keeps the module under its URL, which is where those that import it will find it. */
+function evaluate(file: string, source: string): unknown {
+  const module = new Module(file);
+  try {
+    (module as unknown as CommonJs)._compile(source, file, "module");
+  } catch (error) {
+    // Only `import()` says which module asked for a name that is not exported, and it does so in this way.
+    if (error instanceof SyntaxError && / export named /.test(error.message)) error.stack = `${file}:1\n${error.stack}`;
+    throw error;
+  }
+  return module.exports;
+}
+
 /**
  * Imports one of the user's files. To start the thread that hooks run on takes longer than all the rest of a short
- * run, so a file that would have no use for them is handed straight to Node.
+ * run, so files that would have no use for them are handed straight to Node.
  */
 export async function importFile(file: string): Promise<unknown> {
-  if (!channel && isTypeScript(file) && !file.endsWith(".cts") && !WARNS_OF_REQUIRE.test(process.versions.node)) {
-    loaded.add(file);
-    const { source, isModule } = compile(file);
-    const lone = isModule ? asLoneModule(source) : undefined;
-    if (lone !== undefined) {
-      prepare();
-      const module = new Module(file);
-      (module as unknown as CommonJs)._compile(lone, file, "module");
-      return module.exports;
-    }
+  const mayBePlain = !channel && !WARNS_OF_REQUIRE.test(process.versions.node);
+  const plain = mayBePlain ? plainModulesOf(file, (path) => loaded.add(path)) : undefined;
+  if (plain) {
+    prepare();
+    return Array.from(plain, ([path, source]) => evaluate(path, source)).at(-1);
   }
   installLoader();
   return import(pathToFileURL(file).href);

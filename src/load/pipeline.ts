@@ -8,7 +8,7 @@ import { pathOfUrl } from "../store/source-paths.ts";
 import { decodeSaved } from "../text/decode.ts";
 import { messageOf, UserError } from "../text/errors.ts";
 import { PACKED_FILE } from "../text/packed.ts";
-import { excerpt, formatPosition, type Position, shortPath, userFrames } from "../text/site.ts";
+import { excerpt, formatPosition, isOwnCode, type Position, shortPath, userFrames } from "../text/site.ts";
 import { nearestFile, suggest } from "../text/suggest.ts";
 import { transpile } from "../text/typescript.ts";
 import { importFile, loadedFiles } from "./loader.ts";
@@ -111,6 +111,13 @@ function placeOfBadImport(error: Error): Position | undefined {
   return index < 0 ? undefined : { file, line: index + 1, column: (columns[index] ?? 0) + 1 };
 }
 
+function withShortPaths(message: string): string {
+  return message.replace(/(?<=module ')file:\/\/\/\S*(?=' )/, (url) => {
+    const path = fileURLToPath(url);
+    return isOwnCode(path) ? "headrace" : shortPath(path);
+  });
+}
+
 /** Puts what loading threw in terms of the user's own line. */
 function explainLoad(error: unknown, file: string): unknown {
   if (error instanceof UserError && error.place !== undefined) return error;
@@ -123,7 +130,7 @@ function explainLoad(error: unknown, file: string): unknown {
     for (const path of loadedFiles()) if (/\.m?js$/.test(path)) transpile(path, textOf(path));
   }
   const isNamed = error instanceof Error && !(error instanceof UserError) && error.name !== "Error";
-  return new UserError(isNamed ? `${error.name}: ${error.message}` : messageOf(error), {
+  return new UserError(isNamed ? `${error.name}: ${withShortPaths(error.message)}` : messageOf(error), {
     place: position ? formatPosition(position) : shortPath(file),
     hint: position && excerpt(textOf(position.file), position.line, position.column),
     cause: error,

@@ -10,21 +10,23 @@ import { serve } from "./serve.ts";
 const log = logTo(process.stderr.write.bind(process.stderr));
 const { exit } = process;
 const report = (message: Report, then?: () => void): unknown => process.send?.(message, undefined, undefined, then);
-const [{ file, options, ...own }] = (await once(process, "message")) as [Briefing];
-process.stderr.on("error", () => {});
-try {
-  const { url, stopped, interrupt } = await serve(
-    file,
-    { ...options, root: options.root ?? dirname(file) },
-    { ...own, host: "127.0.0.1" },
-    log,
-  );
-  if (process.connected) process.on("disconnect", interrupt);
-  else interrupt();
-  report({ url }, () => {});
-  await stopped;
-  if (!process.connected) removeTree(own.journal);
-  exit(0);
-} catch (error) {
-  report({ error: messageOf(error) }, () => exit(2));
+export async function main(): Promise<void> {
+  const [{ file, options, ...own }] = (await once(process, "message")) as [Briefing];
+  process.stderr.on("error", () => {});
+  try {
+    const { url, stopped, interrupt } = await serve(
+      file,
+      { ...options, root: options.root ?? dirname(file) },
+      { ...own, host: "127.0.0.1" },
+      log,
+    );
+    if (process.connected) process.on("disconnect", interrupt);
+    else interrupt();
+    report({ url }, () => {});
+    await stopped;
+    if (!process.connected) removeTree(own.journal);
+    exit(0);
+  } catch (error) {
+    report({ error: messageOf(error) }, () => exit(2));
+  }
 }

@@ -5,18 +5,20 @@ import { runVerb } from "../run.ts";
 import { Errand } from "./errand.ts";
 import type { Order } from "./messages.ts";
 
-const [order] = (await once(process, "message")) as [Extract<Order, { type: "run" | "scout" }>];
-const errand = new Errand(order.type === "scout");
-process.on("message", (next: Order) => next.type === "stop" && errand.stop(next.spared));
-process.on("disconnect", () => errand.brake.apply());
-process.channel?.unref();
+export async function main(): Promise<void> {
+  const [order] = (await once(process, "message")) as [Extract<Order, { type: "run" | "scout" }>];
+  const errand = new Errand(order.type === "scout");
+  process.on("message", (next: Order) => next.type === "stop" && errand.stop(next.spared));
+  process.on("disconnect", () => errand.brake.apply());
+  process.channel?.unref();
 
-const flags = { ...order.flags, watch: false, ...(errand.isScouting && { dryRun: true }) };
-const status = await runVerb(order.args, flags, errand).catch((error: unknown) => {
-  printError(error, flags.json === true);
-  return EXIT.wrongCall;
-});
-await new Promise((resolve) =>
-  process.connected ? process.send?.({ type: "watch", watched: [] }, resolve) : resolve(null),
-);
-await exit(status);
+  const flags = { ...order.flags, watch: false, ...(errand.isScouting && { dryRun: true }) };
+  const status = await runVerb(order.args, flags, errand).catch((error: unknown) => {
+    printError(error, flags.json === true);
+    return EXIT.wrongCall;
+  });
+  await new Promise((resolve) =>
+    process.connected ? process.send?.({ type: "watch", watched: [] }, resolve) : resolve(null),
+  );
+  await exit(status);
+}

@@ -3,6 +3,8 @@ import { pathToFileURL } from "node:url";
 import { installLoader } from "../../load/loader.ts";
 import { PACKED_FILE } from "../../text/packed.ts";
 
-process.argv[1] = PACKED_FILE as string;
-installLoader();
-await import(pathToFileURL(process.argv[1]).href);
+export async function main(): Promise<void> {
+  process.argv[1] = PACKED_FILE as string;
+  installLoader();
+  await import(pathToFileURL(process.argv[1]).href);
+}

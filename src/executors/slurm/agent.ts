@@ -76,5 +76,7 @@ async function work(): Promise<void> {
   }
 }
 
-process.on("SIGTERM", end);
-await work().finally(() => executor.close());
+export async function main(): Promise<void> {
+  process.on("SIGTERM", end);
+  await work().finally(() => executor.close());
+}

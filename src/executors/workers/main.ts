@@ -81,29 +81,31 @@ function abort(reason: unknown): void {
   }
 }
 
-process.on("uncaughtException", (error) => isLeftover() || abort(error));
-process.on("beforeExit", () => abort(new UserError("it waits for a promise that nothing will ever settle")));
+export async function main(): Promise<void> {
+  process.on("uncaughtException", (error) => isLeftover() || abort(error));
+  process.on("beforeExit", () => abort(new UserError("it waits for a promise that nothing will ever settle")));
 
-if (onlyOrder === undefined) {
-  process.on("disconnect", () => process.exit());
-  process.on("message", async (message: ToWorker) => {
-    if (message.type === "stop") return abort(new UserError(message.reason));
-    // The channel would keep the process waiting for a promise that is lost.
+  if (onlyOrder === undefined) {
+    process.on("disconnect", () => process.exit());
+    process.on("message", async (message: ToWorker) => {
+      if (message.type === "stop") return abort(new UserError(message.reason));
+      // The channel would keep the process waiting for a promise that is lost.
+      process.channel?.unref();
+      const { order } = message;
+      tracked = tracked || process.getActiveResourcesInfo().length > idleResources ? order : undefined;
+      const reply = await (tracked ? turns.run(order, () => carryOut(order)) : carryOut(order));
+      process.channel?.ref();
+      tell(reply);
+    });
+    await loading.catch(() => {});
     process.channel?.unref();
-    const { order } = message;
-    tracked = tracked || process.getActiveResourcesInfo().length > idleResources ? order : undefined;
-    const reply = await (tracked ? turns.run(order, () => carryOut(order)) : carryOut(order));
+    idleResources = process.getActiveResourcesInfo().length;
     process.channel?.ref();
-    tell(reply);
-  });
-  await loading.catch(() => {});
-  process.channel?.unref();
-  idleResources = process.getActiveResourcesInfo().length;
-  process.channel?.ref();
-  tell({ type: "ready" });
-} else {
-  const order = JSON.parse(readFileSync(onlyOrder, "utf8")) as Order;
-  const reply = await carryOut(order);
-  writeFileSync(`${order.scratch}.reply`, JSON.stringify(reply));
-  process.exit(reply.type === "made" ? 0 : 1);
+    tell({ type: "ready" });
+  } else {
+    const order = JSON.parse(readFileSync(onlyOrder, "utf8")) as Order;
+    const reply = await carryOut(order);
+    writeFileSync(`${order.scratch}.reply`, JSON.stringify(reply));
+    process.exit(reply.type === "made" ? 0 : 1);
+  }
 }
