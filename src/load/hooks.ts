@@ -1,4 +1,6 @@
 // Module hooks, which Node runs on a thread of their own.
+// On this thread Node 22 can `require` an ES module only if it has been imported.
+import "oxc-transform";
 import { readFileSync } from "node:fs";
 import type { InitializeHook, LoadHook, ResolveHook } from "node:module";
 import { basename, dirname, join } from "node:path";

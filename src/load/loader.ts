@@ -12,9 +12,6 @@ interface CommonJs {
   _compile(source: string, file: string, format?: "module"): void;
 }
 
-/** These releases print a warning when a module is loaded without `import`. */
-const WARNS_OF_REQUIRE = /^(22\.12|23\.[0-4])\./;
-
 let channel: MessageChannel | undefined;
 const loaded = new Set<string>();
 
@@ -41,8 +38,7 @@ function evaluate(file: string, source: string): unknown {
  * run, so files that would have no use for them are handed straight to Node.
  */
 export async function importFile(file: string): Promise<unknown> {
-  const mayBePlain = !channel && !WARNS_OF_REQUIRE.test(process.versions.node);
-  const plain = mayBePlain ? plainModulesOf(file, (path) => loaded.add(path)) : undefined;
+  const plain = channel ? undefined : plainModulesOf(file, (path) => loaded.add(path));
   if (plain) {
     prepare();
     return Array.from(plain, ([path, source]) => evaluate(path, source)).at(-1);
@@ -56,7 +52,11 @@ export function installLoader(): void {
   if (channel) return;
   channel = new MessageChannel();
   prepare();
+  // Node 26 would tell the user to call `registerHooks` instead, which Node 20 lacks.
+  const { noDeprecation = false } = process;
+  Reflect.set(process, "noDeprecation", true);
   register(pathToFileURL(ownFile("load/hooks.js")), { data: channel.port2, transferList: [channel.port2] });
+  Reflect.set(process, "noDeprecation", noDeprecation);
 
   const commonJs = Module as unknown as CommonJs;
   const resolveFilename = commonJs._resolveFilename;

@@ -5,7 +5,7 @@ import { expect, test } from "vitest";
 import { CHECKOUT, launch, Project } from "../support/project.ts";
 
 const printed = (cwd, program, ...args) => execFileSync(program, args, { cwd, encoding: "utf8" }).trim();
-const NODES = [20, 24].map((major) =>
+const NODES = [20, 22, 24, 26].map((major) =>
   printed(CHECKOUT, "scripts/on-node.sh", `${major}`, "node", "-p", "process.execPath").split("\n").at(-1),
 );
 
@@ -45,7 +45,7 @@ function gitUrl() {
 test.each([
   ["a tarball", tarball],
   ["a git URL", gitUrl],
-])("it installs from %s, and runs on Node 20 and 24", async (_, source) => {
+])("it installs from %s, and runs on each long-term release of Node", async (_, source) => {
   const project = new Project({ "package.json": '{ "type": "module" }' });
   const succeeds = async (argv, cwd = project.root, node = process.execPath) => {
     const { status, stdout, stderr } = await launch(argv, {
@@ -57,12 +57,12 @@ test.each([
   };
   await succeeds(["npm", "install", "--prefer-offline", "--no-audit", source(), "@types/node@20"]);
   for (const [i, node] of NODES.entries()) {
-    project.write({ [`${i}/all.ts`]: USES_EVERY_SUBPATH });
+    project.write({ [`${i}/all.ts`]: USES_EVERY_SUBPATH, [`${i}/hooked.ts`]: 'export * from "./all.js";' });
     const headrace = (...args) => succeeds(["npx", "--no", "headrace", ...args], project.path(`${i}`), node);
     await headrace("init");
     expect(await headrace("run")).toMatch(/^ok: 3 ran, 0 cached/m);
     expect(await headrace("run")).toMatch(/^results: .*\nreport: .*\nok: 0 ran, 3 cached/);
-    await headrace("run", "all.ts");
+    for (const file of ["all.ts", "hooked.ts"]) expect(await headrace("run", file)).not.toMatch(/warning/i);
     expect(project.readJson(`${i}/results/count.json`)).toBe(1);
   }
   const tsc = [join(CHECKOUT, "node_modules/.bin/tsc"), "--noEmit", "--strict"];
