@@ -85,3 +85,16 @@ test("a reason blames no list that changed in other items alone, and names an ep
   expect((await project.cli(["diff"])).stdout).not.toContain("s.csv");
   expect((await project.cli(["why", "twice"])).stdout).toContain("no step runs for it");
 });
+
+test("a reason names the sample that changed, though another gives the same bytes", async () => {
+  const project = new Project({
+    "pipeline.ts": `${IMPORTS}export const sums = glob("in/*")
+      .each((text) => command("count", { run: sh\`wc -w < \${text}\` }))
+      .each((count, i) => command("tag", { run: sh\`echo \${i}; cat \${count}\` }));`,
+    "in/a": "one two",
+    "in/b": "one",
+  });
+  await project.json();
+  project.write({ "in/b": "two words" });
+  expect(fieldOf("reason", await project.json())["tag[in/b]"]).toBe("input count[in/b] changed");
+});

@@ -59,6 +59,8 @@ export class Cache {
   readonly #reasons: Reasons;
   /** By object path. The first step to give an object is upstream of, or apart from, any other that gives it. */
   readonly #producers = new Map<string, Entry>();
+  /** The later steps to give an object, by its mention in their own records. */
+  readonly #repeaters = new WeakMap<StoredObject, Task>();
 
   constructor(session: Session, progress: Progress, runner: Runner, reasons: Reasons) {
     this.#session = session;
@@ -68,7 +70,7 @@ export class Cache {
   }
 
   producerOf(object: StoredObject | undefined): Task | undefined {
-    return object && this.#producers.get(object.path)?.task;
+    return object && (this.#repeaters.get(object) ?? this.#producers.get(object.path)?.task);
   }
 
   #mayRun({ spec, label }: Task): boolean {
@@ -99,8 +101,10 @@ export class Cache {
     if (found.record.run !== this.#session.id) this.#session.marker.uses(keyed.key);
 
     const entry = { task, keyed, number: found.number, result: found.record.result };
-    for (const { path } of objectsOf(found.record.result))
-      if (!this.#producers.has(path)) this.#producers.set(path, entry);
+    for (const object of objectsOf(found.record.result)) {
+      if (this.#producers.has(object.path)) this.#repeaters.set(object, task);
+      else this.#producers.set(object.path, entry);
+    }
     return inheriting(resultOf(task, this.#productOf(found)), keyed.lineage);
   }
 
