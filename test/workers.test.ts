@@ -103,6 +103,22 @@ test("what one step leaves behind in a worker does not fail the next", async () 
   expect(ran(await project.json(["-j", "1"]))).toEqual(["good", "late"]);
 });
 
+test("nor does an error that ends the worker just as it is given the next", async () => {
+  const project = projectOf(`import { existsSync, writeFileSync } from "node:fs";
+    function linger() {
+      if (!existsSync("ended")) return;
+      writeFileSync("deaf", "");
+      for (const until = Date.now() + 700; Date.now() < until; );
+      throw new Error("late");
+    }
+    const late = step("late", { worker: true, run: () => (setInterval(linger, 10), 1) });
+    const between = command("between", {
+      run: sh\`: \${late}; cd \${process.cwd()}; touch ended; until [ -e deaf ]; do sleep 0.01; done\`,
+    });
+    export const good = step("good", { worker: true, inputs: { between }, run: () => 1 });`);
+  expect(ran(await project.json(["-j", "1"]))).toEqual(["between", "good", "late"]);
+});
+
 test("a retry gets a new worker, with the next memory of the list", async () => {
   const project = projectOf(`export const size = step("size", { worker: true, retries: 1, memory: ["256M", "1G"],
     run: () => Array.from({ length: 50 }, () => new Array(1e6).fill(1.5)).length });`);

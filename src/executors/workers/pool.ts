@@ -45,9 +45,7 @@ export class Crash extends UserError {
           ]
         : [
             `exited with status ${code}`,
-            output.includes(STRAY)
-              ? "Is an await missing in an earlier worker step?"
-              : "To fail a step, throw an error.",
+            output.includes(STRAY) ? "Is an await missing as the pipeline loads?" : "To fail a step, throw an error.",
           ];
     super(`its worker ${problem}`, { hint });
     this.output = isHeapFull ? "" : output;
@@ -61,6 +59,7 @@ export class Worker {
   readonly #mark: string;
   #output = "";
   #hear: (news: FromWorker | Crash) => void = () => {};
+  #hasServed = false;
   isSound = true;
 
   constructor([node = "", ...args]: readonly string[], mark: string, watchdog: Watchdog) {
@@ -119,11 +118,17 @@ export class Worker {
     await this.#answer(signal);
   }
 
+  /** If what an earlier step left behind has ended it, the error. It had then begun no other. */
+  get strayError(): string | undefined {
+    return this.#hasServed && !this.isSound ? this.#output.split(STRAY)[1]?.split("\n")[0] : undefined;
+  }
+
   async carryOut(order: Order, signal: AbortSignal, log: (line: string) => void): Promise<Reply> {
     if (!this.isSound) throw new Crash({ code: this.#child.exitCode, signal: this.#child.signalCode }, this.#output);
     if (!this.#output.includes(STRAY)) this.#output = "";
     this.#send({ type: "order", order });
     const reply = (await this.#answer(signal, log)) as Reply;
+    this.#hasServed = true;
     if (this.#output !== "") log(this.#output.trimEnd());
     return reply;
   }

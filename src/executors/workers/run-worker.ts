@@ -39,13 +39,27 @@ export class WorkerRun implements Work {
   }
 
   async run(): Promise<Yield> {
-    const { signal, scratch, views } = this.#attempt;
-    const replying = this.#worker?.carryOut(this.#order, signal, this.#hear) ?? this.#launch();
-    const reply = await replying.catch(this.#fail);
+    const { scratch, views } = this.#attempt;
+    const reply = await (this.#executor ? this.#launch().catch(this.#fail) : this.#askWorker());
     if (reply.type === "astray") throw new Astray(reply.problem);
     if (reply.type === "failed") throw new StepFailure(reply.failure, new Error(reply.failure.message));
     const product = await takeBack(reply.result, this.#errand.given, scratch, views.place);
     return { product, logs: { stderr: Buffer.from(reply.log) }, usesScratch: true, duration: this.#duration };
+  }
+
+  async #askWorker(): Promise<Reply> {
+    const { signal, warn } = this.#attempt;
+    const worker = this.#worker as Worker;
+    try {
+      return await worker.carryOut(this.#order, signal, this.#hear);
+    } catch (error) {
+      if (!(error instanceof Crash) || worker.strayError === undefined) return this.#fail(error);
+      warn(`a worker step threw after it had ended: ${worker.strayError}\nIs an await missing?`);
+      this.unstage();
+      this.#worker = undefined;
+      await this.stage();
+      return this.#askWorker();
+    }
   }
 
   readonly #hear = (line: string): void => {
