@@ -56,6 +56,14 @@ test("graph draws a pipeline and runs nothing", async () => {
   expect([project.records, project.has(".headrace/store/runs")]).toEqual([[], false]);
   project.write({ "lone.ts": `${IMPORTS}export const a = step("lone", { run: () => 1 });` });
   expect(await draw("lone.ts", "--format", "svg")).toMatch(/^<svg .*lone.*<\/svg>\n$/s);
+  project.write({
+    "lacking.ts": `${IMPORTS}export const a = step("lone", { inputs: { x: file("x") }, run: () => 1 });`,
+  });
+  expect(await project.cli(["graph", "lacking.ts"])).toMatchObject({
+    status: 1,
+    stdout: expect.stringContaining("lone"),
+    stderr: expect.stringContaining("there is no file x"),
+  });
 });
 
 test("log lists runs and traces a result, and diff says what differs", async () => {

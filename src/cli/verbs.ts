@@ -114,7 +114,9 @@ export function declareVerbs(program: commander.Command, onStatus: (status: numb
     .addOption(configOption())
     .addOption(sparkOption())
     .addHelpText("after", examples("headrace graph --format svg > pipeline.svg"))
-    .action(async (args: string[], flags: GraphFlags) => (await import("./graph.ts")).graphVerb(args, flags));
+    .action(async (args: string[], flags: GraphFlags) => {
+      onStatus(await (await import("./graph.ts")).graphVerb(args, flags));
+    });
 
   program
     .command("log")
