@@ -10,7 +10,7 @@ import { type Digest, digestBytes, digestOf } from "../keys/digest.ts";
 import { hashFile } from "../keys/hash-file.ts";
 import type { SourceSpec } from "../steps/spec.ts";
 import { readAll } from "../store/backend.ts";
-import type { Bytes } from "../store/bytes.ts";
+import { type Bytes, SourceBytes } from "../store/bytes.ts";
 import { walkFolder } from "../store/folder-walk.ts";
 import { type FileHandle, type Handle, isHandle } from "../store/handles.ts";
 import { bytesOfFiles, statOrNothing } from "../store/local-files.ts";
@@ -22,6 +22,7 @@ import { expandPath, isWithin } from "../store/source-paths.ts";
 import type { Store } from "../store/store.ts";
 import { UserError } from "../text/errors.ts";
 import { shortPath } from "../text/site.ts";
+import { listed } from "../text/suggest.ts";
 import { type Packing, pack } from "./pack/pack.ts";
 import { isSecret } from "./pack/secrets.ts";
 import { partsOfNodes } from "./pack/survey.ts";
@@ -78,16 +79,22 @@ export async function archiveRun(
 ): Promise<string> {
   const { uploads, workspace, warn } = session;
   const put: Put = (bytes, suffix) => uploads.addBytes(`source${suffix}`, bytes);
+  const secrets = new Set<string>();
   const sources = await mapFinding(
     evaluation.nodes.filter((node) => node.is("file", "dir", "glob") && node.result),
     async ({ spec, result }) => {
       const handles = result?.kind === "known" ? [result.value].flat().filter(isHandle) : [];
+      for (const bytes of handles.flatMap((handle) => handle.allBytes())) {
+        if (bytes instanceof SourceBytes && isSecret(bytes.path, relative(session.root, bytes.path)))
+          secrets.add(shortPath(bytes.path));
+      }
       return {
         ids: idsOf(spec as SourceSpec, session),
         handles: await mapFinding(handles, (handle) => describeHandle(handle, put)),
       };
     },
   );
+  if (secrets.size > 0) warn(`sources that may be secrets are archived with the rest: ${listed([...secrets], 3)}`);
   const inSitu = [...new Set(filesInSitu(evaluation))];
   for (const path of inSitu)
     if (!isWithin(path, [process.cwd()])) warn(`${path} is outside the working directory, and is not archived`);

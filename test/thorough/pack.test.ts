@@ -288,3 +288,13 @@ test.each(['file("in/a")', 'dir("in")', 'glob("in/*")'])(
     expect(project.read("in/a")).toBe("data");
   },
 );
+
+test("a secret within a source is archived, with a warning", async () => {
+  const project = new Project({
+    "data/a.txt": "",
+    "data/.env": "TOKEN=1",
+    "pipeline.ts": `${IMPORTS}export const n = step("n", { inputs: { data: dir("data") }, run: () => 1 });`,
+  });
+  const { warnings } = await project.json(["--archive"]);
+  expect(warnings).toEqual(["sources that may be secrets are archived with the rest: data/.env"]);
+});
