@@ -79,6 +79,20 @@ test.each([
   ["x\n1,5\n2\n2,25\n", [{ x: "1,5" }, { x: "2" }, { x: "2,25" }]],
   ["# sample,n\na,100\n", [{ sample: "a", n: "100" }]],
   ["# id,x\n007,1\n", [{ id: "007", x: "1" }]],
+  ["Samples, March 2026\nid,n\na,1\n", [{ id: "a", n: "1" }]],
+  ["Exported,2026-03-01\n\nid,n\na,1\n", [{ id: "a", n: "1" }]],
+  ["Our samples, as sent\nid,group,path\ns1,x,a.fq\n", [{ id: "s1", group: "x", path: "a.fq" }]],
+  ["Run;42;\nid;group;n\na;x;1\n", [{ id: "a", group: "x", n: "1" }]],
+  ...["sample name, count", "sample name,Day 1"].map((header) => {
+    const [id, n] = header.split(/, ?/);
+    return [
+      `${header}\na,pending\nb,5\n`,
+      [
+        { [id]: "a", [n]: "pending" },
+        { [id]: "b", [n]: "5" },
+      ],
+    ];
+  }),
 ])("the header and delimiter of %j are found without a schema", async (content, rows) => {
   expect(await read(content)).toEqual(rows);
 });

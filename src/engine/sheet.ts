@@ -24,9 +24,9 @@ export async function readSheet(file: unknown, { schema, options }: SheetSpec): 
   const wanted = schema
     ? await (await import("../text/schema/columns.ts")).columnsOf(schema)
     : { names: [], required: [] };
-  const { rows, title } = WORKBOOK_MARKS.includes(Buffer.from(bytes.subarray(0, 4)).toString("hex"))
+  const sheet = WORKBOOK_MARKS.includes(Buffer.from(bytes.subarray(0, 4)).toString("hex"))
     ? await (await import("../text/xlsx/workbook.ts")).parseWorkbook(bytes, name, wanted, options.worksheet)
-    : { rows: await parseSheet(bytes, name, wanted), title: name };
-  if (!schema) return rows.map(({ cells }) => cells);
-  return (await import("../text/schema/rows.ts")).typedRows(rows, schema, title, options);
+    : await parseSheet(bytes, name, wanted);
+  if (!schema) return sheet.rows.map(({ cells }) => cells);
+  return (await import("../text/schema/rows.ts")).typedRows(sheet, schema, options);
 }

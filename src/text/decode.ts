@@ -182,3 +182,6 @@ export async function* decodeSavedStream(chunks: AsyncIterable<Uint8Array>, name
   }
   yield wide ? withLineFeeds(wide.decode()) : narrow(rest);
 }
+
+/** The first line by which a spreadsheet is told a file's delimiter. */
+export const SEP_LINE: RegExp = /^"?sep=(.)"?(?=[\r\n])/i;

@@ -5,6 +5,8 @@ export interface RawRow {
   readonly cells: string[];
   /** The positions at which a workbook holds a number. */
   readonly exact?: readonly number[];
+  /** Set if its line has a space after each comma, as a sentence does. */
+  readonly isSpaced?: boolean;
 }
 
 export const SAMPLED_ROWS = 50;
@@ -20,11 +22,39 @@ function filled({ cells }: RawRow): number {
   return cells.filter((cell) => cell !== "").length;
 }
 
+/** Whether a cell has a number or a date that stands by itself, as a title does more often than a header. */
+function isFigure(cell: string): boolean {
+  return /(^|[\s#])\d[\d./:-]*($|\s)/.test(cell);
+}
+
 /** Whether a row has a word above a column of numbers. */
 function headsNumbers(row: RawRow | undefined, below: readonly RawRow[]): boolean {
   const heads = (cell: string, i: number): boolean =>
     !/\d/.test(cell) && !NO_VALUE.test(cell) && below.every(({ cells }) => NUMBER.test(cells[i] ?? ""));
   return below.length > 0 && row?.cells.some(heads) === true;
+}
+
+/** Whether a row has a word above a column of names such as `s1` or `a.fq`. */
+function headsCodes(row: RawRow, below: readonly RawRow[]): boolean {
+  const heads = (cell: string, i: number): boolean =>
+    /^\p{L}[\p{L} _]*$/u.test(cell) &&
+    !NO_VALUE.test(cell) &&
+    below.every(({ cells }) => /[\d./]/.test(cells[i] ?? ""));
+  return below.length > 0 && row.cells.some(heads);
+}
+
+/** Whether a row of several cells is a title such as `Samples, March 2026`, and the next one the header. */
+function isTitle(row: RawRow, next: RawRow, below: readonly RawRow[]): boolean {
+  const isSetOff = next.line > row.line + 1;
+  const hasWords = row.cells.some((cell) => cell.includes(" "));
+  const isNarrow = row.cells.length < next.cells.length;
+  if (isSetOff && (isNarrow || (next.cells.length === 1 && hasWords)) && headsNumbers(next, below)) return true;
+  if (filled(next) < Math.max(next.cells.length, 2) || next.cells.some((cell) => NUMBER.test(cell))) return false;
+  const signs = [hasWords && row.isSpaced && !next.isSpaced, row.cells.some(isFigure)].filter(Boolean).length;
+  // As a header it would leave a column without a name. One that names them all is given up only on strong evidence.
+  if (next.cells.some((_, i) => i > 0 && !row.cells[i]))
+    return signs > 0 && (headsNumbers(next, below) || headsCodes(next, below));
+  return signs + Number(isSetOff) >= 2 && headsNumbers(next, below);
 }
 
 /** The position of the header, as far as the rows alone tell. */
@@ -36,10 +66,7 @@ export function headerIndex(rows: readonly RawRow[]): number {
   const isCommented =
     /^# [^,]+(,[^\s,]+)+$/.test(above?.cells.join() ?? "") && above?.cells.length === row?.cells.length;
   if (isCommented && row?.cells.some((cell) => NUMBER.test(cell))) return at - 1;
-  if (!row || !next || next.line === row.line + 1) return at;
-  // Above a gap, a title is too narrow for the table, or is several words above a single column.
-  const isTitle = row.cells.length < next.cells.length || (next.cells.length === 1 && row.cells[0]?.includes(" "));
-  return isTitle && headsNumbers(next, sample.slice(at + 2)) ? at + 1 : at;
+  return row && next && isTitle(row, next, sample.slice(at + 2)) ? at + 1 : at;
 }
 
 /** Skips comments, and titles that fill one cell where most rows fill several. */

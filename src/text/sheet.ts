@@ -1,4 +1,4 @@
-import { decodeSaved } from "./decode.ts";
+import { decodeSaved, SEP_LINE } from "./decode.ts";
 import { UserError } from "./errors.ts";
 import { headerIndex, headerWith, loosely, namesAt, type RawRow, SAMPLED_ROWS } from "./header.ts";
 import type { Conventions } from "./spellings.ts";
@@ -15,6 +15,13 @@ export interface SheetRow {
   readonly cells: Record<string, string>;
   /** The columns where a workbook holds a number, whose point is a decimal point whatever the other cells suggest. */
   readonly exact?: readonly string[] | undefined;
+}
+
+export interface Sheet {
+  readonly rows: readonly SheetRow[];
+  /** What messages call it. */
+  readonly title: string;
+  /** A workbook has none. */
   readonly delimiter?: string;
 }
 
@@ -68,7 +75,7 @@ export async function layoutOf(
       hint: start.startsWith("PK") ? "Save it as CSV, or read a workbook with sheet()." : "Save it as CSV or TSV.",
     });
   }
-  const [hint = "", declared] = /^"?sep=(.)"?(?=\n)/i.exec(start) ?? [];
+  const [hint = "", declared] = SEP_LINE.exec(start) ?? [];
   const text = start.slice(hint.length);
   const delimiter = given ?? declared ?? (await detectDelimiter(text, name));
   const rows = await split(text, delimiter, name, SAMPLED_ROWS);
@@ -86,11 +93,10 @@ export async function layoutOf(
  * Reads delimited text as people and spreadsheets save it: any usual encoding, line end and delimiter, a `sep=`
  * line, a title or `#` comments above the header, empty rows and padded cells. Every value stays text.
  */
-export async function parseSheet(bytes: Uint8Array, name: string, wanted: Wanted): Promise<SheetRow[]> {
+export async function parseSheet(bytes: Uint8Array, name: string, wanted: Wanted): Promise<Sheet> {
   const text = decodeSaved(bytes, name).replace(/\r\n?/g, "\n").replace(FENCED, "$1");
   const { delimiter, skipped } = await layoutOf(text, name, undefined, wanted.required);
-  const rows = recordsOf(await split(text.slice(skipped), delimiter, name), name, wanted);
-  return rows.map((row) => ({ ...row, delimiter }));
+  return { rows: recordsOf(await split(text.slice(skipped), delimiter, name), name, wanted), title: name, delimiter };
 }
 
 /** The rows below the header, by its names. One that differs from a wanted name only in case or spacing gives way to it. */
@@ -138,16 +144,21 @@ export function quoteFault(code: string, place: string): UserError {
   });
 }
 
+function isSpaced(line = ""): boolean {
+  return line.includes(", ") && !/,[^ ,]/.test(line);
+}
+
 async function split(text: string, delimiter: string, name: string, most?: number): Promise<RawRow[]> {
   const { parse, CsvError } = await import("csv-parse/sync");
   const rows: RawRow[] = [];
+  const first = delimiter === "," ? text.split("\n", SAMPLED_ROWS) : [];
   try {
     parse(text, {
       delimiter,
       ...DIALECT,
       ...(most === undefined ? {} : { to_line: most }),
       on_record: (cells, { lines }) => {
-        rows.push({ line: lines, cells: cells.map((cell) => cell.trim()) });
+        rows.push({ line: lines, cells: cells.map((cell) => cell.trim()), isSpaced: isSpaced(first[lines - 1]) });
         return null;
       },
     });

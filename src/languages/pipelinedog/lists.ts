@@ -1,6 +1,6 @@
 import { existsSync, statSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
-import { decodeSaved } from "../../text/decode.ts";
+import { decodeSaved, SEP_LINE } from "../../text/decode.ts";
 import { UserError } from "../../text/errors.ts";
 import { shortPath } from "../../text/site.ts";
 import { readSaved } from "../../text/source-text.ts";
@@ -25,7 +25,7 @@ function unwrapped(line: string): string {
 
 function readList(path: string): Phrase[] {
   const entries: Phrase[] = [];
-  const text = decodeSaved(readSaved(path, LIMITS.list), shortPath(path)).replace(/^"?sep=."?(?=[\r\n])/i, "");
+  const text = decodeSaved(readSaved(path, LIMITS.list), shortPath(path)).replace(SEP_LINE, "");
   for (const [padded] of text.matchAll(/[^\r\n]+/g)) {
     const line = unwrapped(padded.trim());
     if (line === "") continue;

@@ -1,4 +1,4 @@
-import type { SheetRow } from "../sheet.ts";
+import type { Sheet, SheetRow } from "../sheet.ts";
 import { type Conventions, Dates, Numbers } from "../spellings.ts";
 
 /** What the schema makes of a column. */
@@ -47,9 +47,9 @@ export function guessesAt({ cells, exact }: SheetRow, column: string): Spelling[
 export class Respelling {
   readonly #readers = new Map<string, Numbers | Dates>();
 
-  constructor(rows: readonly SheetRow[], kinds: ReadonlyMap<string, Kind>, { decimalMark, dateOrder }: Conventions) {
+  constructor({ rows, delimiter }: Sheet, kinds: ReadonlyMap<string, Kind>, { decimalMark, dateOrder }: Conventions) {
     for (const [column, kind] of kinds) {
-      const reader = kind === "number" ? new Numbers(decimalMark, rows[0]?.delimiter) : new Dates(dateOrder);
+      const reader = kind === "number" ? new Numbers(decimalMark, delimiter) : new Dates(dateOrder);
       for (const { cells, exact } of rows) {
         const text = cells[column] ?? "";
         if (couldBeRespelt(text) && !exact?.includes(column)) reader.observe(text);

@@ -1,6 +1,6 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { UserError } from "../errors.ts";
-import type { SheetRow } from "../sheet.ts";
+import type { Sheet, SheetRow } from "../sheet.ts";
 import { Ambiguous, type Conventions, hintAtShortYear } from "../spellings.ts";
 import { nearest } from "../suggest.ts";
 import { columnOf } from "./columns.ts";
@@ -114,12 +114,8 @@ function checkYears(rows: readonly SheetRow[], column: string, name: string, { d
 }
 
 /** Each row as the schema gives it, with decimal commas, grouped digits and the usual spellings of dates understood. */
-export async function typedRows(
-  rows: readonly SheetRow[],
-  schema: StandardSchemaV1,
-  name: string,
-  conventions: Conventions,
-): Promise<unknown[]> {
+export async function typedRows(sheet: Sheet, schema: StandardSchemaV1, conventions: Conventions): Promise<unknown[]> {
+  const { rows, title: name } = sheet;
   const outcomes: Outcome[] = [];
   for (const row of rows) {
     const outcome = await attempt(schema, row.cells, (column) => guessesAt(row, column));
@@ -135,7 +131,7 @@ export async function typedRows(
   const kinds = new Map(coerced);
   for (const { cured = [] } of outcomes)
     for (const [column, kind] of cured) kinds.set(column, kinds.get(column) ?? kind);
-  const respelling = new Respelling(rows, kinds, conventions);
+  const respelling = new Respelling(sheet, kinds, conventions);
 
   const values: unknown[] = [];
   for (const [i, row] of rows.entries()) {

@@ -1,6 +1,6 @@
 import { messageOf, UserError } from "../errors.ts";
 import { headerWith, loosely } from "../header.ts";
-import { recordsOf, type SheetRow, type Wanted } from "../sheet.ts";
+import { recordsOf, type Sheet, type Wanted } from "../sheet.ts";
 import { suggest } from "../suggest.ts";
 import { Archive, type Link } from "./archive.ts";
 import { type Grid, readGrid, readStrings } from "./cells.ts";
@@ -27,7 +27,7 @@ export async function parseWorkbook(
   name: string,
   wanted: Wanted,
   worksheet: string | undefined,
-): Promise<{ rows: SheetRow[]; title: string }> {
+): Promise<Sheet> {
   const buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
   if (buffer.toString("latin1", 0, 2) !== "PK") {
     throw buffer.includes("EncryptedPackage", 0, "utf16le")
