@@ -78,13 +78,17 @@ const importsByProxy = {
 
 const partOf = (entry) => (entry === "cli/program" ? "cli" : `entry-${entry.replaceAll("/", "-")}`);
 
-/** Writes the ES module through which a program is started, or a subpath imported. */
-function writeDoor(entry, exports) {
+/** Writes the ES modules through which a program is started, or a subpath imported. */
+function writeDoors(entry, exports) {
   const part = relative(dirname(entry), `parts/${partOf(entry)}.cjs`).replace(/^\w/, "./$&");
-  const loaded = `process.getBuiltinModule("node:module").createRequire(import.meta.url)("${part}")`;
-  const text = PUBLIC.includes(entry) ? `export const { ${exports.join(", ")} } = ${loaded}` : `await ${loaded}.main()`;
+  const required = `process.getBuiltinModule("node:module").createRequire(import.meta.url)("${part}")`;
+  const write = (suffix, text) => writeFileSync(`dist/${entry}${suffix}.js`, `${text};\n`);
   mkdirSync(dirname(`dist/${entry}`), { recursive: true });
-  writeFileSync(`dist/${entry}.js`, `${text};\n`);
+  if (!PUBLIC.includes(entry)) return write("", `await ${required}.main()`);
+  const names = `export const { ${exports.join(", ")} }`;
+  // Test runners and bundlers need an import. Node takes longer over one, so Headrace's own loader does without.
+  write("", `import part from "${part}";\n${names} = part`);
+  write(".direct", `${names} = ${required}`);
 }
 
 async function bundleParts() {
@@ -105,7 +109,7 @@ async function bundleParts() {
     codeSplitting: { groups },
   };
   const { output } = await bundle(input, [reportAssets, importsByProxy], options);
-  for (const entry of entries) writeDoor(entry, output.find(({ name }) => name === partOf(entry)).exports);
+  for (const entry of entries) writeDoors(entry, output.find(({ name }) => name === partOf(entry)).exports);
 }
 
 // For suites that run side by side.

@@ -137,6 +137,14 @@ test.each([
   expect([ran(await project.json()), project.readJson("results/it.json")]).toEqual([["it"], 6]);
 });
 
+test("an import in a comment is not followed", async () => {
+  const project = new Project({
+    "pipeline.ts": `${IMPORTS}// import { a } from "./off.ts";\n/* import { b } from "./off.ts"; */\nexport const it = ${ONE};`,
+    "off.ts": "process.exit(9);",
+  });
+  expect(ran(await project.json())).toEqual(["it"]);
+});
+
 test("a name that Headrace does not export is pointed at", async () => {
   const project = new Project({ "pipeline.ts": 'import { stpe } from "headrace";\nexport const it = stpe();' });
   expect((await project.cli(["run"])).stderr).toMatch(/^error: pipeline.ts:1:10: .* module 'headrace' does not/);

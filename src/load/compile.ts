@@ -19,7 +19,7 @@ export function ownModule(specifier: string): string | undefined {
   const subpath = /^headrace(|\/table|\/testing|\/client)$/.exec(specifier)?.[1];
   return subpath === undefined
     ? undefined
-    : ownFile(`${subpath === "/client" ? "/server/client" : subpath}/index.js`.slice(1));
+    : ownFile(`${subpath === "/client" ? "/server/client" : subpath}/index.direct.js`.slice(1));
 }
 
 /** A user's file as JavaScript. Its syntax says whether it is a module, whatever its project's `type` is. */

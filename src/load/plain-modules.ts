@@ -8,7 +8,8 @@ import { compile, ownModule } from "./compile.ts";
 
 /** The comments and the one-line imports that a module starts with. */
 const HEAD = /^(?:\s*(?:\/\/.*|\/\*[\s\S]*?\*\/|import [^"'`;]* from "[^"]*";))*/;
-const IMPORT = /(\bimport [^"'`;]* from )"([^"]*)";/g;
+/** Comments match too, so that an import within one is passed over. */
+const IMPORT = /\/\/.*|\/\*[\s\S]*?\*\/|(import [^"'`;]* from )"([^"]*)";/g;
 
 /**
  * A file and all that it imports, in the order in which they are to run, each with its imports resolved. There are none
@@ -27,8 +28,9 @@ export function plainModulesOf(entry: string, onFile: (file: string) => void): M
     const [head = ""] = HEAD.exec(source) ?? [];
     const body = source.slice(head.length);
     let isPlain = isModule && !/\b(import|require)\b/.test(body) && isSelfContained(body);
-    const resolved = head.replace(IMPORT, (line, start: string, specifier: string) => {
-      if (!isPlain || (specifier.startsWith("node:") && specifier !== "node:module")) return line;
+    const resolved = head.replace(IMPORT, (line, start: string, specifier: string | undefined) => {
+      if (!isPlain || specifier === undefined || (specifier.startsWith("node:") && specifier !== "node:module"))
+        return line;
       const other = ownModule(specifier) ?? neighbour(file, specifier);
       isPlain = other !== undefined && (isOwnCode(other) || add(other));
       return `${start}"${other && pathToFileURL(other)}";`;

@@ -45,3 +45,18 @@ test.each(Object.keys(LOADERS))("under %s, run() is never stale, and harmless ed
     for (const undo of undos) undo();
   }
 });
+
+test("a test runner that gives each file a context of its own gets Headrace in that context", async () => {
+  const project = new Project({
+    "package.json": '{ "type": "module" }',
+    "a.test.js": `import { step } from "headrace";
+      import { evaluate } from "headrace/testing";
+      const a = step("a", { run: () => ({ n: 1 }) });
+      test("b", async () => expect(await evaluate(step("b", { inputs: { a }, run: ({ a }) => a.n }))).toBe(1));`,
+    "vitest.config.js": "export default { test: { server: { deps: { external: [/dist/] } } } };",
+  });
+  project.link("node_modules/headrace", CHECKOUT);
+  const argv = [...LOADERS.vitest.argv, "--pool", "vmForks"];
+  const { status, stdout, stderr } = await launch(argv, { cwd: project.root }).done;
+  expect(status, stdout + stderr).toBe(0);
+});

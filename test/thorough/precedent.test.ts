@@ -124,3 +124,14 @@ test("what Headrace holds for a callback counts too: an override, or the keys of
     }
   }
 });
+
+test("a callback may use Headrace's own classes and functions, and still have a precedent", async () => {
+  const project = new Project({
+    ...FILES,
+    "pipeline.ts": `${IMPORTS}import { File } from "headrace";
+      export const kinds = glob("in/*").each((text) => step("kind", { run: () => text instanceof File }));`,
+    ...Object.fromEntries(Object.keys(FILES).map((name) => [`${name}.copy`, ""])),
+  });
+  await project.json();
+  expect((await rerun(project)).isForegone).toBe(true);
+});

@@ -197,7 +197,9 @@ function ofHeadrace(fn: object, scopes: readonly Scope[] = []): Description {
   return {
     items: ["headrace", nameOf(fn)],
     facts: [{ kind: "api", name: nameOf(fn) }],
-    isWorldly: ACTORS.has(nameOf(fn)) || scopes.some(({ description }) => description.startsWith("Closure")),
+    // The last scope is that of its module, which as CommonJS looks like a call.
+    isWorldly:
+      ACTORS.has(nameOf(fn)) || scopes.slice(0, -1).some(({ description }) => description.startsWith("Closure")),
   };
 }
 
