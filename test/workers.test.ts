@@ -119,6 +119,31 @@ test("nor does an error that ends the worker just as it is given the next", asyn
   expect(ran(await project.json(["-j", "1"]))).toEqual(["between", "good", "late"]);
 });
 
+test("an error that nothing awaits fails its own step, even through a timer that an earlier one started", async () => {
+  const project = projectOf(`const due = [];
+    let timer;
+    const soon = (action) => { due.push(action); timer ??= setInterval(() => due.shift()?.(), 20); };
+    export const lost = step("lost", { worker: true, run: () => (Promise.reject(new Error("unheard")), 1) });
+    const first = step("first", { worker: true, run: () => new Promise((done) => soon(() => done(1))) });
+    export const second = step("second", { worker: true, inputs: { first },
+      run: (_, { dir }) => new Promise(() => soon(() => { throw new Error(typeof dir); })) });`);
+  const { failures } = JSON.parse((await project.cli(["run", "--json", "-k", "-j", "1"])).stdout);
+  expect(failures.map(({ step, message }) => [step, message.split("\n")[0]]).sort()).toEqual([
+    ["lost", "unheard"],
+    ["second", "string"],
+  ]);
+});
+
+test("what a step sends to its parent process is not taken for a result", async () => {
+  const project = projectOf(`process.send?.("loaded");
+    export const all3 = all(["a", "b", "c"]).each((name) => step("echo", { worker: true, async run() {
+      for (const message of ["ready", { type: "made" }, null]) process.send(message);
+      return new Promise((done) => setTimeout(done, 50, name));
+    } }));`);
+  await project.json(["-j", "1"]);
+  expect(project.readJson("results/all3.json")).toEqual(["a", "b", "c"]);
+});
+
 test("a retry gets a new worker, with the next memory of the list", async () => {
   const project = projectOf(`export const size = step("size", { worker: true, retries: 1, memory: ["256M", "1G"],
     run: () => Array.from({ length: 50 }, () => new Array(1e6).fill(1.5)).length });`);

@@ -1,6 +1,7 @@
 // The server that `launch` starts. It is told what to serve, and ends when its client does.
 import { once } from "node:events";
 import { dirname } from "node:path";
+import { tellParent } from "../executors/ipc.ts";
 import { removeTree } from "../store/workspace.ts";
 import { messageOf } from "../text/errors.ts";
 import type { Briefing, Report } from "./client/launcher.ts";
@@ -9,7 +10,7 @@ import { serve } from "./serve.ts";
 
 const log = logTo(process.stderr.write.bind(process.stderr));
 const { exit } = process;
-const report = (message: Report, then?: () => void): unknown => process.send?.(message, undefined, undefined, then);
+const report = tellParent<Report>;
 export async function main(): Promise<void> {
   const [{ file, options, ...own }] = (await once(process, "message")) as [Briefing];
   process.stderr.on("error", () => {});
@@ -22,7 +23,7 @@ export async function main(): Promise<void> {
     );
     if (process.connected) process.on("disconnect", interrupt);
     else interrupt();
-    report({ url }, () => {});
+    report({ url });
     await stopped;
     if (!process.connected) removeTree(own.journal);
     exit(0);

@@ -1,9 +1,10 @@
 // Does one run for `headrace run --watch`. Modules cannot be loaded twice, so each run has a process of its own.
 import { once } from "node:events";
+import { tellParent } from "../../executors/ipc.ts";
 import { EXIT, exit, printError } from "../output.ts";
 import { runVerb } from "../run.ts";
 import { Errand } from "./errand.ts";
-import type { Order } from "./messages.ts";
+import type { News, Order } from "./messages.ts";
 
 export async function main(): Promise<void> {
   const [order] = (await once(process, "message")) as [Extract<Order, { type: "run" | "scout" }>];
@@ -17,8 +18,6 @@ export async function main(): Promise<void> {
     printError(error, flags.json === true);
     return EXIT.wrongCall;
   });
-  await new Promise((resolve) =>
-    process.connected ? process.send?.({ type: "watch", watched: [] }, resolve) : resolve(null),
-  );
+  await new Promise<void>((resolve) => tellParent<News>({ type: "watch", watched: [] }, resolve));
   await exit(status);
 }

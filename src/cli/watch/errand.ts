@@ -1,6 +1,7 @@
 import { dirname, join } from "node:path";
 import { Brake } from "../../engine/brake.ts";
 import type { RunEvent } from "../../engine/events.ts";
+import { tellParent } from "../../executors/ipc.ts";
 import { projectFolder } from "../../keys/code/project.ts";
 import { loadedFiles } from "../../load/loader.ts";
 import { noteReads } from "../../load/reads.ts";
@@ -8,9 +9,7 @@ import { CONFIG_FILE } from "../../run/configured.ts";
 import { rootOf } from "../arguments.ts";
 import type { News, Watched } from "./messages.ts";
 
-function tell(news: News): void {
-  if (process.connected) process.send?.(news);
-}
+const tell = tellParent<News>;
 
 function watchFiles(paths: Iterable<string>): void {
   tell({ type: "watch", watched: Array.from(new Set(paths), (path): Watched => ({ kind: "file", path })) });

@@ -2,6 +2,7 @@ import { type ChildProcess, fork } from "node:child_process";
 import { once } from "node:events";
 import { join, resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { hearChild } from "../../executors/ipc.ts";
 import { isWithin } from "../../store/source-paths.ts";
 import { WORKSPACE_FOLDER } from "../../store/workspace.ts";
 import { ownFile, shortPath } from "../../text/site.ts";
@@ -27,7 +28,7 @@ class Child {
   constructor(order: Order, hear: (news: News) => void) {
     const output = order.type === "scout" ? "ignore" : "inherit";
     this.#process = fork(ownFile("cli/watch/child.js"), { stdio: ["ignore", output, output, "ipc"] });
-    this.#process.on("message", (news: News) => {
+    hearChild<News>(this.#process, (news) => {
       if (news.type === "running") this.#keys = news.keys;
       else if (news.type === "stopping") clearTimeout(this.#patience);
       else hear(news);

@@ -1,6 +1,7 @@
 // A worker process. It takes orders from its parent, or with the path of one order does that and ends.
 import { AsyncLocalStorage } from "node:async_hooks";
 import { readFileSync, writeFileSync, writeSync } from "node:fs";
+import { setImmediate } from "node:timers/promises";
 import { FileDigests } from "../../keys/file-digests.ts";
 import type { FunctionSpec } from "../../steps/spec.ts";
 import type { Placer } from "../../store/handles.ts";
@@ -10,6 +11,7 @@ import { Views } from "../../store/views.ts";
 import { messageOf, UserError } from "../../text/errors.ts";
 import { divertOutput } from "../../text/output.ts";
 import { StepFailure } from "../attempt.ts";
+import { tellParent } from "../ipc.ts";
 import { describeThrown, FunctionRun } from "../run-function.ts";
 import { Finder } from "./finder.ts";
 import { lend } from "./lent.ts";
@@ -22,7 +24,7 @@ process.argv.splice(2, Number.POSITIVE_INFINITY, ...scriptArguments);
 
 const cwd = process.cwd();
 const digests = new FileDigests(origin.root, "");
-const tell = (message: FromWorker): unknown => process.connected && process.send?.(message);
+const tell = tellParent<FromWorker>;
 
 /** The order in hand. */
 let current: { readonly views: Views; readonly controller: AbortController; run?: FunctionRun } | undefined;
@@ -55,12 +57,15 @@ async function carryOut(order: Order): Promise<Reply> {
       scratch,
       views,
       signal: controller.signal,
-      log: (line: string) => void tell({ type: "log", line }),
+      log: (line: string) => tell({ type: "log", line }),
     };
     // Even an ephemeral value has to be encoded, to get back to the run.
     current.run = new FunctionRun({ ...spec, settings: { ...spec.settings, cache: "store" } }, inputs, bench);
     const { product, logs } = await current.run.run();
     await views.checkAll(title);
+    // Node tells of a rejection that nothing awaited only at the next turn.
+    await setImmediate();
+    controller.signal.throwIfAborted();
     return { type: "made", result: await describeProduct(product as Product, lend), log: String(logs.stderr) };
   } catch (error) {
     if (error instanceof Astray) return { type: "astray", problem: error.problem };
@@ -72,17 +77,19 @@ async function carryOut(order: Order): Promise<Reply> {
   }
 }
 
-/** Fails the step in hand. Between steps, nothing can be told of what was hurt, so the worker goes. */
+/** For an error that is not known to be of the step in hand. Nothing can be told of what it hurt, so the worker goes. */
+function leave(reason: unknown): void {
+  writeSync(2, `${STRAY}${messageOf(reason)}\n`);
+  process.exit(1);
+}
+
 function abort(reason: unknown): void {
   if (current?.run) current.controller.abort(reason);
-  else {
-    writeSync(2, `${STRAY}${messageOf(reason)}\n`);
-    process.exit(1);
-  }
+  else leave(reason);
 }
 
 export async function main(): Promise<void> {
-  process.on("uncaughtException", (error) => isLeftover() || abort(error));
+  process.on("uncaughtException", (error) => (isLeftover() ? leave(error) : abort(error)));
   process.on("beforeExit", () => abort(new UserError("it waits for a promise that nothing will ever settle")));
 
   if (onlyOrder === undefined) {

@@ -4,6 +4,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf, UserError } from "../../text/errors.ts";
 import { ownFile } from "../../text/site.ts";
 import type { Exit } from "../executor.ts";
+import { hearChild } from "../ipc.ts";
 import { endFamily, MARK } from "../process-tree.ts";
 import { Watchdog } from "../watchdog.ts";
 import { type Order, type Origin, type Reply, STRAY } from "./order.ts";
@@ -77,7 +78,7 @@ export class Worker {
       });
     }
     if (child.pid !== undefined) watchdog.watch(child.pid);
-    child.on("message", (message: FromWorker) => this.#hear(message));
+    hearChild<FromWorker>(child, (message) => this.#hear(message));
     child.on("error", (error) => child.pid ?? this.#hear(new Crash({ code: 127, signal: null }, error.message)));
     child.once("exit", async (code, signal) => {
       // What it started may live on, and its last words may still be in the pipe.
@@ -118,7 +119,7 @@ export class Worker {
     await this.#answer(signal);
   }
 
-  /** If what an earlier step left behind has ended it, the error. It had then begun no other. */
+  /** If what an earlier step left behind has ended it, the error. */
   get strayError(): string | undefined {
     return this.#hasServed && !this.isSound ? this.#output.split(STRAY)[1]?.split("\n")[0] : undefined;
   }

@@ -1,5 +1,6 @@
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { type Bytes, SourceBytes } from "../../store/bytes.ts";
+import { removeTree } from "../../store/workspace.ts";
 import { messageOf } from "../../text/errors.ts";
 import { type Attempt, endOf, readLog, StepFailure, type Work, type Yield } from "../attempt.ts";
 import type { Executor } from "../executor.ts";
@@ -47,16 +48,19 @@ export class WorkerRun implements Work {
     return { product, logs: { stderr: Buffer.from(reply.log) }, usesScratch: true, duration: this.#duration };
   }
 
+  /** A worker that an earlier step has brought down is replaced, and this step starts afresh. */
   async #askWorker(): Promise<Reply> {
-    const { signal, warn } = this.#attempt;
+    const { signal, warn, scratch } = this.#attempt;
     const worker = this.#worker as Worker;
     try {
       return await worker.carryOut(this.#order, signal, this.#hear);
     } catch (error) {
       if (!(error instanceof Crash) || worker.strayError === undefined) return this.#fail(error);
-      warn(`a worker step threw after it had ended: ${worker.strayError}\nIs an await missing?`);
+      warn(`what an earlier worker step left running threw: ${worker.strayError}\nIs an await missing?`);
       this.unstage();
-      this.#worker = undefined;
+      [this.#worker, this.#log] = [undefined, ""];
+      await worker.kill();
+      for (const suffix of ["", ".value", ".views"]) removeTree(scratch + suffix);
       await this.stage();
       return this.#askWorker();
     }

@@ -6,6 +6,7 @@ import type { Socket } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
+import { hearChild } from "../../executors/ipc.ts";
 import { MARK } from "../../executors/process-tree.ts";
 import { Watchdog } from "../../executors/watchdog.ts";
 import type { RunOptions } from "../../run/options.ts";
@@ -67,12 +68,12 @@ export class Launcher {
       { file: this.#file, options, token: this.token, port, journal: this.#journal } satisfies Briefing,
       () => {},
     );
-    const ended = once(child, "exit").then(([code, signal]): [{ error: string }] => [
-      { error: `the server ended with ${signal ?? `status ${code}`}` },
-    ]);
-    const [report] = (await Promise.race([once(child, "message"), ended])) as [Report];
+    const ended = once(child, "exit").then(([code, signal]) => ({
+      error: `the server ended with ${signal ?? `status ${code}`}`,
+    }));
+    const report = await Promise.race([new Promise<Report>((resolve) => hearChild(child, resolve)), ended]);
     if ("error" in report) {
-      const [{ error: ending }] = await ended;
+      const { error: ending } = await ended;
       if (this.url === "") throw new UserError(report.error);
       // Someone else may have its port by now.
       return this.#restart(report.error, report.error === ending ? port : 0);
@@ -80,7 +81,7 @@ export class Launcher {
     this.url = report.url;
     // It must not keep a program alive that has nothing more to ask.
     for (const handle of [child, child.channel, child.stderr as Socket]) handle?.unref();
-    void ended.then(([{ error }]) => {
+    void ended.then(({ error }) => {
       this.ready = this.#restart(error, Number(new URL(report.url).port));
       this.ready.catch(() => {});
     });
