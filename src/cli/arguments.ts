@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { languageOf, loadProgram, type Program } from "../languages/program.ts";
 import { chooseTargets, type Exported, findPipeline, looksLikeFile } from "../load/pipeline.ts";
-import { type Config, configOf, type NeededSettings, withConfig } from "../run/configured.ts";
+import { type Config, configOf, type Given, type NeededSettings, withConfig } from "../run/configured.ts";
 import type { RunOptions } from "../run/options.ts";
 import { UserError } from "../text/errors.ts";
 import { PACKED_FILE } from "../text/packed.ts";
@@ -40,9 +40,22 @@ export interface Opened {
   readonly options: RunOptions & { root: string };
 }
 
-export async function openPipeline(file: string, flags: WorkFlags, needed?: NeededSettings): Promise<Opened> {
+export async function openPipeline(
+  file: string,
+  flags: WorkFlags & Pick<Given, "out" | "only">,
+  needed?: NeededSettings,
+): Promise<Opened> {
   const warnings: string[] = [];
-  const config = await configOf(dirname(file), rootOf(file), flags.config, (message) => warnings.push(message), needed);
+  const { store, out, jobs, executor, only, param: params } = flags;
+  const given = { store, out, jobs, executor, only, params };
+  const config = await configOf(
+    dirname(file),
+    rootOf(file),
+    flags.config,
+    (message) => warnings.push(message),
+    needed,
+    given,
+  );
   const options = withConfig(optionsOf(file, flags), config);
   const program = await loadProgram(file, { params: options.params, lists: flags.list });
   return { config, options, program: { ...program, warnings: [...warnings, ...(program.warnings ?? [])] } };
@@ -50,11 +63,11 @@ export async function openPipeline(file: string, flags: WorkFlags, needed?: Need
 
 /** What a pack needs of a config, and of the files that were `read` while the pipeline was opened. */
 export function filesToPack(
-  { files, modules, overlay }: Config,
+  { files, modules, overlay, absolute }: Config,
   read: readonly string[],
-): { required: string[]; read: string[] } {
-  const isOwn = (path: string): boolean => !overlay.includes(path);
-  return { required: [...files.filter(isOwn), ...modules], read: read.filter(isOwn) };
+): { required: string[]; read: string[]; ofHost: readonly string[] } {
+  const isOwn = (path: string): boolean => !overlay.includes(path) && !absolute.includes(path);
+  return { required: [...files.filter(isOwn), ...modules], read: read.filter(isOwn), ofHost: absolute };
 }
 
 /** Splits `[FILE] [NAME...]`. */

@@ -37,10 +37,10 @@ export async function packingOf(file: string, flags: Omit<PackFlags, "output" | 
   divertOutput(writeErr);
   const endReads = noteReads(false);
   const { program, config } = await openPipeline(file, flags, "none");
-  const { required, read } = filesToPack(config, endReads());
+  const { required, ...rest } = filesToPack(config, endReads());
   program.warnings?.forEach(warn);
   const { files, sources } = partsOf(program, file);
-  return { file, required: [...required, ...files], read, sources, provided: flags.provided ?? [], warn };
+  return { file, required: [...required, ...files], ...rest, sources, provided: flags.provided ?? [], warn };
 }
 
 /** An earlier pack is no data, even if it lies in a source's folder. */

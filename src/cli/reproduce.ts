@@ -8,9 +8,10 @@ import type { Execution } from "../run/execution.ts";
 import { titleOf } from "../store/run-record.ts";
 import { removeAtExit, WORKSPACE_FOLDER, Workspace } from "../store/workspace.ts";
 import { PACKED_FILE } from "../text/packed.ts";
+import { listed } from "../text/suggest.ts";
 import { counted } from "../text/units.ts";
 import { optionsOf, type WorkFlags } from "./arguments.ts";
-import { answer, EXIT, remark } from "./output.ts";
+import { answer, EXIT, remark, warn } from "./output.ts";
 import { runShown } from "./run.ts";
 import { readRun } from "./run-names.ts";
 import { withStore } from "./store-access.ts";
@@ -49,26 +50,32 @@ export function reproduceVerb(name: string, flags: ReproduceFlags): Promise<numb
     }
 
     const file = PACKED_FILE as string;
-    const { targets: chosen, params, lists, only } = archive.call;
+    const { targets: chosen, params, lists, only, steps } = archive.call;
     const view = new View();
     await restoreFiles(archive, store);
     const program = await loadProgram(file, { params, lists });
     const judge = async (repeat: Execution): Promise<{ ok: boolean; differences: unknown }> => {
       const differences = await differencesOf({ record, store }, repeat);
-      if (!flags.json) for (const { name, label, reason } of differences) answer(`${titleOf(name, label)}: ${reason}`);
-      remark(
-        differences.length === 0
-          ? "every result is the same"
-          : `${counted(differences.length, "step")} did not give the same result`,
-      );
-      return { ok: repeat.record.ok && differences.length === 0, differences };
+      const lines = differences.map(({ name, label, reason }) => `${titleOf(name, label)}: ${reason}`);
+      const summary = `${counted(differences.length, "step")} did not give the same result`;
+      if (flags.check) {
+        if (!flags.json) lines.forEach(answer);
+        remark(differences.length === 0 ? "every result is the same" : summary);
+      } else if (lines.length > 0) warn(`${summary} as in the archived run: ${listed(lines, 3)}`);
+      return { ok: repeat.record.ok && (!flags.check || differences.length === 0), differences };
     };
     // A check has an empty store of its own. So all is computed, and the archived results go on counting.
     const own = flags.check
       ? { store: removeAtExit(new Workspace(resolve(".")).lastingPath()), keepGoing: true }
       : { store: location, backends, only };
-    const options = { ...optionsOf(file, flags), ...own, params, out: resolve(flags.out ?? "results") };
-    const controls = { replay: replayOf(archive, store), requiredParams: [], unrecorded: flags.check };
-    return runShown({ file, program, chosen, options, controls, judge: flags.check ? judge : undefined }, view, flags);
+    const options = { ...optionsOf(file, flags), ...own, params, steps, out: resolve(flags.out ?? "results") };
+    const controls = {
+      replay: replayOf(archive, store),
+      requiredParams: [],
+      unrecorded: flags.check,
+      // The repeat can be repeated in its turn.
+      archive: flags.check ? undefined : async () => record.archive as string,
+    };
+    return runShown({ file, program, chosen, options, controls, judge }, view, flags);
   });
 }

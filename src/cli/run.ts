@@ -51,7 +51,7 @@ export async function runVerb(args: readonly string[], flags: RunFlags, errand?:
   );
   const out = resolve(flags.out ?? config.out ?? join(given.root, "results"));
   const archive: Controls["archive"] = async (session, evaluation) => {
-    const call = { targets: chosen, params: session.params, lists: flags.list ?? [], only };
+    const call = { targets: chosen, params: session.params, lists: flags.list ?? [], only, steps: session.steps };
     const packing = { file, ...filesToPack(config, read) };
     return (await import("../deploy/archive.ts")).archiveRun(packing, call, session, evaluation);
   };

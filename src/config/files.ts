@@ -1,5 +1,5 @@
 import { existsSync, realpathSync, statSync } from "node:fs";
-import { basename, dirname, extname, resolve } from "node:path";
+import { basename, dirname, extname, isAbsolute, resolve } from "node:path";
 import { shortPath } from "../text/site.ts";
 import { readSaved, SourceText } from "../text/source-text.ts";
 import { nearestFile } from "../text/suggest.ts";
@@ -17,6 +17,8 @@ const EXTENSIONS = [".properties", ".json", ".conf"];
 export class ConfigFiles {
   /** The paths of all that have been read. */
   readonly read = new Set<string>();
+  /** Those that were reached through an absolute path, and would not move with the first. */
+  readonly absolute = new Set<string>();
   readonly #builtIn: Readonly<Record<string, SourceText>>;
   readonly #open: string[] = [];
   #includes = 0;
@@ -72,6 +74,7 @@ export class ConfigFiles {
     }
     return paths.map((path) => {
       const start = this.#open.indexOf(realpathSync(path));
+      if (isAbsolute(name) || this.absolute.has(at.source.file)) this.absolute.add(path);
       if (start < 0) return this.object(path, prefix);
       throw faultAt(
         include,

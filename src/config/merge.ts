@@ -20,8 +20,17 @@ export function mergeInto(fields: Map<string, Tree>, newer: Fields): void {
   for (const [key, value] of newer.fields) fields.set(key, merge(fields.get(key), value));
 }
 
+/** An object with numbers for keys, as a properties file writes a list, is one where a list is wanted. */
+function asList(shape: Shape): Shape {
+  const numbered = shape.kind === "object" ? [...shape.fields].filter(([key]) => /^\d+$/.test(key)) : [];
+  const items = numbered.sort(([a], [b]) => Number(a) - Number(b)).map(([, item]) => item);
+  return items.length > 0 ? { kind: "list", items, at: shape.at } : shape;
+}
+
 /** Joins values that stand side by side. Spaces count only in text. */
-export function concatenate(parts: readonly (Shape | string)[], at: Spot): Shape | undefined {
+export function concatenate(given: readonly (Shape | string)[], at: Spot): Shape | undefined {
+  const hasList = given.some((part) => typeof part !== "string" && part.kind === "list");
+  const parts = hasList ? given.map((part) => (typeof part === "string" ? part : asList(part))) : given;
   const shapes = parts.filter((part) => typeof part !== "string");
   const [first] = shapes;
   const odd = shapes.find(({ kind }) => kind !== first?.kind);

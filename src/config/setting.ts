@@ -1,5 +1,6 @@
 import type { UserError } from "../text/errors.ts";
 import { nearest } from "../text/suggest.ts";
+import { flagOf } from "../text/units.ts";
 import { renderPath } from "./render.ts";
 import type { Resolver } from "./resolve.ts";
 import { describe, faultAt, type Shape, type Tree } from "./tree.ts";
@@ -45,6 +46,12 @@ export class Setting {
     return this.#below(key, this.fields.get(key));
   }
 
+  /** The same object without some keys. Substitutions still find those. */
+  without(keys: readonly string[]): Setting {
+    const fields = new Map([...this.fields].filter(([key]) => !keys.includes(key)));
+    return new Setting(this.path, { kind: "object", fields, at: this.shape.at }, this.resolver);
+  }
+
   entries(): [string, Setting][] {
     return [...this.fields.keys()].flatMap((key) => {
       const setting = this.get(key);
@@ -78,9 +85,7 @@ export class Setting {
   }
 
   flag(): boolean {
-    return this.as("true or false", (text) =>
-      /^(true|yes|on)$/i.test(text) ? true : /^(false|no|off)$/i.test(text) ? false : undefined,
-    );
+    return this.as("true or false", flagOf);
   }
 
   oneOf<T extends string>(...words: T[]): T {

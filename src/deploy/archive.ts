@@ -14,7 +14,7 @@ import { type Bytes, SourceBytes } from "../store/bytes.ts";
 import { walkFolder } from "../store/folder-walk.ts";
 import { type FileHandle, type Handle, isHandle } from "../store/handles.ts";
 import { bytesOfFiles, statOrNothing } from "../store/local-files.ts";
-import { digestInName, Lost, mapFinding, type StoredObject } from "../store/objects.ts";
+import { digestInName, Lost, mapFinding, type StoredObject, suffixOf } from "../store/objects.ts";
 import { isInnerPath, type StoredHandle } from "../store/record.ts";
 import { describeHandle, type Find, type Put, reviveHandle } from "../store/results.ts";
 import type { RunRecord } from "../store/run-record.ts";
@@ -33,7 +33,7 @@ import { partsOfNodes } from "./pack/survey.ts";
  */
 export interface Archive {
   readonly pack: StoredObject;
-  /** The targets that were asked for, the params and the lists. */
+  /** The targets that were asked for, the params, the lists and the settings of steps. */
   readonly call: Call;
   /** Each under the digests of its paths, since a URL may hold a secret. */
   readonly sources: readonly { readonly ids: readonly Digest[]; readonly handles: readonly StoredHandle[] }[];
@@ -46,6 +46,7 @@ export interface Call {
   readonly params: Readonly<Record<string, unknown>>;
   readonly lists: readonly string[];
   readonly only: readonly string[] | undefined;
+  readonly steps: Session["steps"];
 }
 
 /** A path that was made from the place of the code, or of the run, is known by what follows that. */
@@ -80,13 +81,17 @@ export async function archiveRun(
   const { uploads, workspace, warn } = session;
   const put: Put = (bytes, suffix) => uploads.addBytes(`source${suffix}`, bytes);
   const secrets = new Set<string>();
+  // A pipeline that lists a folder as it loads must find its sources there again.
+  const listedFolders = packing.read.filter((path) => statOrNothing(path)?.isDirectory());
+  const listedSources = new Set<string>();
   const sources = await mapFinding(
     evaluation.nodes.filter((node) => node.is("file", "dir", "glob") && node.result),
     async ({ spec, result }) => {
       const handles = result?.kind === "known" ? [result.value].flat().filter(isHandle) : [];
       for (const bytes of handles.flatMap((handle) => handle.allBytes())) {
-        if (bytes instanceof SourceBytes && isSecret(bytes.path, relative(session.root, bytes.path)))
-          secrets.add(shortPath(bytes.path));
+        if (!(bytes instanceof SourceBytes)) continue;
+        if (isSecret(bytes.path, relative(session.root, bytes.path))) secrets.add(shortPath(bytes.path));
+        if (isWithin(bytes.path, listedFolders)) listedSources.add(bytes.path);
       }
       return {
         ids: idsOf(spec as SourceSpec, session),
@@ -98,7 +103,7 @@ export async function archiveRun(
   const inSitu = [...new Set(filesInSitu(evaluation))];
   for (const path of inSitu)
     if (!isWithin(path, [process.cwd()])) warn(`${path} is outside the working directory, and is not archived`);
-  const loose = [...new Set([...inSitu, ...packing.read])].flatMap((path) => {
+  const loose = [...new Set([...inSitu, ...packing.read, ...listedSources])].flatMap((path) => {
     const stats = isWithin(path, [process.cwd()]) && path !== packing.file ? statOrNothing(path) : undefined;
     if (!stats?.isFile()) return [];
     if (!isSecret(path, relative(".", path))) return [[path, stats] as const];
@@ -109,7 +114,9 @@ export async function archiveRun(
   const files = await mapFinding(await bytesOfFiles(loose, workspace.digests), async (bytes) => ({
     path: relative(".", bytes.path),
     executable: bytes.executable,
-    object: await uploads.addBytes(basename(bytes.path), bytes),
+    object: await (listedSources.has(bytes.path)
+      ? put(bytes, suffixOf(bytes.path))
+      : uploads.addBytes(basename(bytes.path), bytes)),
   }));
   const parts = partsOfNodes(evaluation.nodes);
   const text = await pack({

@@ -25,7 +25,8 @@ export function noteReads(withLooks: boolean): () => string[] {
     "readFile",
     "openSync",
     "createReadStream",
-    ...(withLooks ? ["readdirSync", "existsSync", "statSync"] : []),
+    "readdirSync",
+    ...(withLooks ? ["existsSync", "statSync"] : []),
   ]);
   wrap(process, ["loadEnvFile"], ".env");
   wrap(fs.promises, ["readFile", "readdir"]);

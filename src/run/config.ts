@@ -13,7 +13,7 @@ import type { BackendFactory } from "../store/backend.ts";
 import { expandPath } from "../store/source-paths.ts";
 import { messageOf } from "../text/errors.ts";
 import { findModule } from "../text/module-path.ts";
-import type { Config, NeededSettings } from "./configured.ts";
+import { type Config, definedIn, type Given, type NeededSettings } from "./configured.ts";
 
 const FOR_RUNS = [
   "store",
@@ -104,14 +104,20 @@ export function readConfig(
   root: string,
   warn: Warn,
   needed: NeededSettings,
+  { params: givenParams = {}, ...given }: Given,
 ): Config {
   const files = new ConfigFiles();
   const layers: Tree[] = own === undefined ? [] : [files.object(own)];
-  const ownCount = files.read.size;
+  const [ownCount, absolute] = [files.read.size, [...files.absolute]];
   if (over !== undefined) layers.push(files.object(over));
   const tree = layers.reduce(merge);
+  const { HEADRACE_STORE, HEADRACE_TOKEN } = process.env;
+  const outranked = Object.keys({
+    ...definedIn({ store: HEADRACE_STORE || undefined, token: HEADRACE_TOKEN || undefined }),
+    ...definedIn(given),
+  });
   const read = (unanswered: Unanswered): Setting =>
-    new Setting([], tree as Shape, new Resolver(tree, process.env, unanswered));
+    new Setting([], tree as Shape, new Resolver(tree, process.env, unanswered)).without(outranked);
   const config = read(needed === "all" ? "refuse" : "unset");
   // A key that is no setting may be there for substitutions, or for the pipeline's own use.
   config.checkKeys([...FOR_RUNS, ...FOR_SERVERS], warn, true);
@@ -124,10 +130,13 @@ export function readConfig(
       .map(([scheme, setting]) => [scheme, ...backendOf(setting)] as const) ?? [];
   // A script does not load without its params, so those that are open keep their text.
   const params =
-    (config.get("params") && (needed === "all" ? config : read("keep")).get("params"))?.flattened(true) ?? [];
+    (config.get("params") && (needed === "all" ? config : read("keep")).get("params"))
+      ?.without(Object.keys(givenParams))
+      .flattened(true) ?? [];
   return {
     files: [...files.read],
     overlay: [...files.read].slice(ownCount),
+    absolute,
     modules: backends.map(([, , module]) => module),
     store: placeOf((needed === "store" ? read("refuse") : config).get("store")?.text()),
     out: placeOf(config.get("out")?.text()),

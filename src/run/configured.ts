@@ -23,6 +23,8 @@ export interface Config
   readonly modules: readonly string[];
   /** Those of the files that only the second config brought in. They are this machine's, and stay out of a pack. */
   readonly overlay: readonly string[];
+  /** Those that the pipeline's own config includes by an absolute path. They are this machine's too. */
+  readonly absolute: readonly string[];
   readonly spark?: { readonly url: string | undefined; readonly conf: SparkOptions["conf"] };
   readonly dryRun?: boolean | undefined;
   server?(): ServerSettings;
@@ -34,6 +36,12 @@ export interface Config
  */
 export type NeededSettings = "all" | "store" | "none";
 
+/** What flags have set. The config's own values for these are not worked out, so their variables may be missing. */
+export type Given = Partial<
+  Record<"store" | "out" | "jobs" | "executor" | "only" | "host" | "port" | "token", unknown>
+> &
+  Pick<RunOptions, "params">;
+
 /** Reads the config in the pipeline's folder, and over it the file in `HEADRACE_CONFIG` or `extra`. */
 export async function configOf(
   folder: string,
@@ -41,12 +49,13 @@ export async function configOf(
   extra: string | undefined,
   warn: (message: string) => void,
   needed: NeededSettings = "all",
+  given: Given = {},
 ): Promise<Config> {
   const over = extra ?? (process.env.HEADRACE_CONFIG || undefined);
   const own = [join(folder, CONFIG_FILE)].find(existsSync);
   return own === undefined && over === undefined
-    ? { files: [], modules: [], overlay: [] }
-    : (await import("./config.ts")).readConfig({ own, over }, root, warn, needed);
+    ? { files: [], modules: [], overlay: [], absolute: [] }
+    : (await import("./config.ts")).readConfig({ own, over }, root, warn, needed, given);
 }
 
 export function definedIn<T extends object>(record: T | undefined): Partial<T> {

@@ -71,7 +71,9 @@ export async function serve(
 ): Promise<Serving> {
   keepHeapTight();
   const warn = (message: string): void => log("warn", "warning", { message });
-  const config = await configOf(dirname(file), given.root, flags.config, warn);
+  const { jobs, executor, params } = given;
+  const set = { store: given.store, jobs, executor, params, host: flags.host, port: flags.port, token: flags.token };
+  const config = await configOf(dirname(file), given.root, flags.config, warn, "all", set);
   const options = withConfig(given, config);
   checkOptions(options);
   const own = {

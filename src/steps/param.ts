@@ -1,5 +1,6 @@
 import { kindOf, UserError } from "../text/errors.ts";
 import { callerOf } from "../text/site.ts";
+import { flagOf } from "../text/units.ts";
 import { isRecord } from "./all.ts";
 import type { ParamSpec } from "./spec.ts";
 import { NO_INPUTS, Step } from "./step.ts";
@@ -43,8 +44,9 @@ function typeOf(value: unknown): string | undefined {
 
 function parse(text: string, fallback: unknown): unknown {
   if (typeof fallback === "number") return /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i.test(text) ? Number(text) : text;
+  if (typeof fallback === "boolean") return flagOf(text) ?? text;
   try {
-    return JSON.parse(typeof fallback === "boolean" ? text.toLowerCase() : text);
+    return JSON.parse(text);
   } catch {
     return text;
   }

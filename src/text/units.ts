@@ -41,3 +41,8 @@ export function counted(count: number, noun: string): string {
 export function formatTime(time: string): string {
   return `${time.slice(0, 10)} ${time.slice(11, 19)} UTC`;
 }
+
+/** A truth value as HOCON spells it. */
+export function flagOf(text: string): boolean | undefined {
+  return /^(true|yes|on)$/i.test(text) ? true : /^(false|no|off)$/i.test(text) ? false : undefined;
+}

@@ -120,6 +120,7 @@ test("an archived run is reproduced and checked after its project is deleted", a
   const { status, stdout } = await reproduce("--check", "--json");
   expect([status, JSON.parse(stdout)]).toMatchObject([0, { counts: { ran: 1 }, differences: [] }]);
   expect(shared.list("steps")).toHaveLength(1);
+  await new Project(FILES).json(["p/", "--store", shared.root]);
   expect((await folder.cli(["reproduce", "last", "--store", shared.root])).stderr).toContain("was not archived");
 });
 
@@ -297,4 +298,81 @@ test("a secret within a source is archived, with a warning", async () => {
   });
   const { warnings } = await project.json(["--archive"]);
   expect(warnings).toEqual(["sources that may be secrets are archived with the rest: data/.env"]);
+});
+
+test("a pack has what symbolic links lead to, under their names, and warns of an include by an absolute path", async () => {
+  const [project, folder] = [new Project(), elsewhere()];
+  project.write({
+    "real/prod.conf": `params.mode = slow\ninclude "more.conf"\ninclude "${project.path("site.conf")}"`,
+    "real/other.conf": "params.n = 2",
+    "site.conf": "jobs = 1",
+    "shared/unit.ts": 'export const unit = "mg";',
+    "pipeline.ts": `${IMPORTS}import { unit } from "./link/unit.ts";
+      export const it = step("it", { inputs: { mode: param("mode", "fast"), n: param("n", 1) }, run: ({ mode, n }) => [mode, n, unit] });`,
+  });
+  project.link("headrace.conf", "real/prod.conf");
+  project.link("more.conf", "real/other.conf");
+  project.link("link", "shared");
+  await project.json(["--store", folder.path("store")]);
+  expect((await project.cli(["pack", "-o", "out.mjs"])).stderr).toMatch(/includes \S*site.conf, which is not packed/);
+  expect((await folder.node(project.path("out.mjs"), "run", "--store", "store")).stderr).toContain("0 ran, 1 cached");
+  expect(folder.readJson("results/it.json")).toEqual(["slow", 2, "mg"]);
+});
+
+test("a package of the workspace brings the files that it reads, and no credentials", async () => {
+  const project = new Project({
+    "lib/package.json": '{ "name": "lib", "version": "1.0.0", "type": "module", "main": "index.js" }',
+    "lib/index.js": `import fs from "node:fs"; export const word = fs.readFileSync(new URL("word.txt", import.meta.url), "utf8");`,
+    "lib/word.txt": "weir",
+    "lib/sizes.json": "[1]",
+    "lib/credentials.json": "{}",
+    "app/package.json": '{ "type": "module", "dependencies": { "lib": "*" } }',
+    "app/pipeline.ts": `${IMPORTS}import { word } from "lib"; import sizes from "lib/sizes.json";
+      export const it = step("it", { run: () => [word, sizes] });`,
+  });
+  project.link("node_modules/lib", "../lib");
+  const [pack, folder] = [await packed(project, "app"), elsewhere()];
+  expect(await namesIn(pack)).not.toContain("credentials.json");
+  await folder.node(pack, "run");
+  expect(folder.readJson("results/it.json")).toEqual(["weir", [1]]);
+});
+
+test("a file that is left out of a package is warned of, and --include puts it back", async () => {
+  const reads = (name) => `require("fs").readFileSync(__dirname + "/${name}", "utf8")`;
+  const project = new Project({
+    ...pkg("node_modules/dep", "1.0.0", `exports.text = ${reads("eu.map")} + ${reads("defaults.env")};`),
+    "node_modules/dep/eu.map": "a",
+    "node_modules/dep/defaults.env": "b",
+    "pipeline.ts": `${IMPORTS}import { text } from "dep"; export const it = step("it", { run: () => text });`,
+  });
+  expect((await project.cli(["pack", "-o", "out.mjs"])).stderr).toContain("not packed: node_modules/dep/defaults.env");
+  const folder = elsewhere();
+  await folder.node(await packed(project, "--include", "node_modules/dep/defaults.env"), "run");
+  expect(folder.readJson("results/it.json")).toBe("ab");
+});
+
+test("a source that is read at load is packed, with a warning", async () => {
+  const project = new Project({
+    "a.csv": "x",
+    "pipeline.ts": `${IMPORTS}import fs from "node:fs"; fs.readFileSync(new URL("a.csv", import.meta.url));
+      export const it = file("a.csv");`,
+  });
+  expect((await project.cli(["pack", "-o", "out.mjs"])).stderr).toContain("the source a.csv is packed");
+});
+
+test("a repeat has the run's settings and listed folders, can be repeated, and tells of a result that is another", async () => {
+  const [store, folder] = [new Project().path("store"), elsewhere()];
+  const project = new Project({
+    "data/a": "1",
+    "headrace.conf": "steps.slow.timeout = 5m",
+    "pipeline.ts": `${IMPORTS}import fs from "node:fs";
+      export const slow = command("slow", { timeout: 1, run: sh\`sleep 0.1; cat \${fs.readdirSync("data").map((name) => file("data/" + name))}\` });
+      export const chance = step("chance", { run: () => Math.random() });`,
+  });
+  const { run } = await project.json(["--archive", "--store", store]);
+  const reproduce = (...args) => folder.cli(["reproduce", ...args, "--store", store], { env: folder.env });
+  expect(await reproduce("last")).toMatchObject({ status: 0, stderr: expect.not.stringContaining("warning") });
+  expect((await reproduce("last", "--check")).stdout).toBe("chance: its bytes differ\n");
+  await project.json(["--force", "chance", "--store", store]);
+  expect((await reproduce(run)).stderr).toContain("as in the archived run: chance: its bytes differ");
 });

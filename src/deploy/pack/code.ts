@@ -10,7 +10,7 @@ import { findModule } from "../../text/module-path.ts";
 import { shortPath } from "../../text/site.ts";
 import { isSecret } from "./secrets.ts";
 
-const CODE = /\.[cm]?[jt]s$/;
+export const CODE: RegExp = /\.[cm]?[jt]s$/;
 
 export const HOW_TO_INCLUDE = "name it with pack --include or deploy.include";
 
@@ -26,6 +26,11 @@ export class Code {
   readonly files = new Set<string>();
   /** The real folder of each package, by the folder and the name that it is imported under. */
   readonly links = new Map<string, Map<string, string>>();
+  /** The real file behind each path that leads through a symbolic link. */
+  readonly aliases = new Map<string, string>();
+  /** The files within installed packages that were asked for, and the secrets there that were left out. */
+  readonly ofPackages = new Set<string>();
+  readonly withheldFromPackages = new Set<string>();
   /** The packages that are imported, and not installed. */
   readonly absent = new Set<string>();
   /** The secrets that were left out. */
@@ -46,10 +51,17 @@ export class Code {
 
   async add(path: string): Promise<void> {
     const file = realpathSync(path);
+    if (file !== path && !path.includes("/node_modules/")) this.aliases.set(path, file);
     if (this.files.has(file) || this.withheld.has(file)) return;
     if (!this.#allowed.has(file) && isSecret(file, relative(this.#project, path))) {
       this.withheld.add(file);
       return this.#warn(`${shortPath(path)} may be a secret, and is not packed. To pack it anyway, ${HOW_TO_INCLUDE}`);
+    }
+    const [, above, name] = /^(.*?)\/node_modules\/((?:@[^/]+\/)?[^/]+)\//.exec(path) ?? [];
+    if (above && name && packageOf(file) && !packageOf(this.#project)) {
+      this.link(above, name);
+      this.ofPackages.add(file);
+      return;
     }
     this.files.add(file);
     if (!CODE.test(file)) return;
@@ -95,6 +107,7 @@ export class Code {
   }
 }
 
+/** Its JSON is among them, since a key counts that if the package is imported as a step runs. */
 function linkedFiles(folder: string): string[] {
   return codeFiles("**", folder).filter((file) => !/\.(test|spec)\.\w+$|\/package-lock\.json$/.test(file));
 }

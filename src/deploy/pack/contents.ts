@@ -41,9 +41,11 @@ class Layout {
   readonly names = new Set<string>();
   readonly #places = new Map<string, string>();
   readonly #left: readonly string[];
+  readonly #code: Code;
 
-  constructor(provided: readonly string[]) {
+  constructor(provided: readonly string[], code: Code) {
     this.#left = provided;
+    this.#code = code;
   }
 
   /** Lays out the package in a real folder, and all that it needs. It gives the package's path in the pack. */
@@ -60,7 +62,9 @@ class Layout {
     if (!this.links.has(`node_modules/${name}`)) this.links.set(`node_modules/${name}`, path);
     if (typeof folder !== "string" || this.#left.includes(name)) this.provided.push({ name, version, path });
     else {
-      this.groups.push(filesOfPackage(folder).map((file) => ({ path: `${path}/${file}`, file: join(folder, file) })));
+      this.groups.push(
+        filesOfPackage(folder, this.#code).map((file) => ({ path: `${path}/${file}`, file: join(folder, file) })),
+      );
       for (const [alias, other] of dependenciesOf(folder, this.#left))
         this.links.set(`${alias === name ? `${path}/node_modules` : home}/${alias}`, this.place(other));
     }
@@ -96,8 +100,10 @@ export async function contentsOf(file: string, code: Code, provided: readonly st
     code.usesTables ||= JSON.stringify(manifestOf(folder)).includes('"headrace":');
   }
   const files = [...code.files];
+  const aliases = [...code.aliases].filter(([, real]) => code.files.has(real));
+  const places = [...files, ...aliases.map(([path]) => path)];
   const base =
-    [...ancestors(join(project, "x"))].find((folder) => files.every((each) => isWithin(each, [folder]))) ?? "/";
+    [...ancestors(join(project, "x"))].find((folder) => places.every((each) => isWithin(each, [folder]))) ?? "/";
   const pathOf = (real: string): string => join("project", relative(base, real));
   // Keys read a captured path from the project's folder, so that has to be found in the pack as it is here.
   const texts = new Map([
@@ -109,7 +115,8 @@ export async function contentsOf(file: string, code: Code, provided: readonly st
     return text === undefined ? { path: pathOf(real), file: real } : { path: pathOf(real), text };
   });
 
-  const layout = new Layout(provided);
+  const layout = new Layout(provided, code);
+  for (const [path, real] of aliases) layout.links.set(pathOf(path), pathOf(real));
   for (const [from, packages] of [...code.links].sort(([a], [b]) => byCodePoint(a, b))) {
     for (const [name, folder] of [...packages].sort(([a], [b]) => byCodePoint(a, b)))
       layout.links.set(
@@ -134,7 +141,7 @@ export async function contentsOf(file: string, code: Code, provided: readonly st
     });
   }
 
-  const headrace = ["package.json", ...filesOfPackage(own, "dist/")].map((path) => ({
+  const headrace = ["package.json", ...filesOfPackage(own, code, "dist/")].map((path) => ({
     path: `${IN_PACK.own}/${path}`,
     file: join(own, path),
   }));

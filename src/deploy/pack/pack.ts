@@ -9,7 +9,7 @@ import type { SourceSpec } from "../../steps/spec.ts";
 import { isExecutable } from "../../store/bytes.ts";
 import { statOrNothing } from "../../store/local-files.ts";
 import { mapFinding } from "../../store/objects.ts";
-import { isWithin, sourcePath } from "../../store/source-paths.ts";
+import { isWithin } from "../../store/source-paths.ts";
 import { inPlainWords, UserError } from "../../text/errors.ts";
 import { byCodePoint } from "../../text/order.ts";
 import { IN_PACK } from "../../text/packed.ts";
@@ -18,7 +18,7 @@ import { formatSize } from "../../text/units.ts";
 import { Code, HOW_TO_INCLUDE } from "./code.ts";
 import { type Contents, contentsOf, type Member } from "./contents.ts";
 import { type Index, type Listing, openPack } from "./opener.ts";
-import { unpackedFiles } from "./unpacked.ts";
+import { warningsOf } from "./warnings.ts";
 
 const START = "#!/usr/bin/env node\nimport((";
 
@@ -37,8 +37,10 @@ export interface Packing {
   readonly named?: readonly string[];
   /** Its sources, which are never packed. */
   readonly sources: readonly SourceSpec[];
-  /** Files that were read as it loaded. Those in the project are packed, unless they are large. */
+  /** Files that were read as it loaded. Those among the user's code are packed, unless they are large. */
   readonly read: readonly string[];
+  /** Config files that are found by their places on this machine, and so would never be read from a pack. */
+  readonly ofHost?: readonly string[];
   readonly provided: readonly string[];
   readonly warn: (message: string) => void;
 }
@@ -50,8 +52,12 @@ async function gatherCode({ file, required, named = [], read, warn }: Packing): 
     if (!path.startsWith("/")) await code.addImport(path, file);
     else if (statOrNothing(path)?.isFile()) await code.add(path);
   }
+  // The user's code may lie in other packages of a workspace, too.
+  const homes = [...new Set([file, ...code.files].map((each) => dirname(each)))].map(
+    (folder) => projectFolder(folder) ?? folder,
+  );
   for (const path of read) {
-    const stats = code.files.has(path) || !isWithin(path, [project]) ? undefined : statOrNothing(path);
+    const stats = code.files.has(path) || !isWithin(path, homes) ? undefined : statOrNothing(path);
     if (!stats?.isFile() || path.includes("/.headrace/")) continue;
     if (stats.size <= LARGEST_READ) await code.add(path);
     else
@@ -94,12 +100,10 @@ async function textOf({ groups, links, provided }: Contents, main: string): Prom
 
 /** One file that runs with Node alone. It has no times or absolute paths, so the same source gives the same bytes. */
 export async function pack(packing: Packing): Promise<string> {
-  const { file, provided, sources, read, warn } = packing;
   const code = await gatherCode(packing);
-  const contents = await contentsOf(file, code, provided);
+  const contents = await contentsOf(packing.file, code, packing.provided);
   const packed = contents.groups[0]?.flatMap((member) => ("file" in member ? member.file : [])) ?? [];
-  const data = sources.map(({ path }) => sourcePath(path, dirname(file)));
-  for (const warning of unpackedFiles(code, [...packed, ...data, ...read])) warn(warning);
+  for (const warning of warningsOf(packing, code, packed)) packing.warn(warning);
   return textOf(contents, `${IN_PACK.own}/dist/${packing.isProgram ? "deploy/pack/program.js" : "cli/main.js"}`);
 }
 

@@ -3,11 +3,11 @@ import { join } from "node:path";
 import { UserError } from "../../text/errors.ts";
 import { byCodePoint } from "../../text/order.ts";
 import { shortPath } from "../../text/site.ts";
-import { installedFor } from "./code.ts";
+import { type Code, installedFor } from "./code.ts";
 import { isSecret } from "./secrets.ts";
 
 /** What only a compiler, a bundler or a reader needs. */
-const UNNEEDED = /\.(d\.[cm]?ts|map)$|(^|\/)(README|CHANGELOG|HISTORY)\.md$/i;
+const UNNEEDED = /\.(d\.[cm]?ts|([cm]?[jt]s|css)\.map)$|(^|\/)(README|CHANGELOG|HISTORY)\.md$/i;
 const PINNED = /^\d+\.\d+\.\d+(-[\w.-]+)?$/;
 
 export interface Manifest {
@@ -51,13 +51,18 @@ export function dependenciesOf(
 }
 
 /** The files of a package, without the packages within it, as sorted paths from its folder. */
-export function filesOfPackage(folder: string, within = ""): string[] {
+export function filesOfPackage(folder: string, code: Code, within = ""): string[] {
   return readdirSync(join(folder, within))
     .sort(byCodePoint)
     .flatMap((name) => {
       const path = within + name;
-      const stats = statSync(join(folder, path), { throwIfNoEntry: false });
-      if (stats?.isDirectory()) return path === "node_modules" ? [] : filesOfPackage(folder, `${path}/`);
-      return stats?.isFile() && !UNNEEDED.test(path) && !isSecret(join(folder, path), path) ? [path] : [];
+      const file = join(folder, path);
+      const stats = statSync(file, { throwIfNoEntry: false });
+      if (stats?.isDirectory()) return path === "node_modules" ? [] : filesOfPackage(folder, code, `${path}/`);
+      if (code.ofPackages.has(file)) return [path];
+      if (!stats?.isFile() || UNNEEDED.test(path)) return [];
+      if (!isSecret(file, path)) return [path];
+      code.withheldFromPackages.add(file);
+      return [];
     });
 }

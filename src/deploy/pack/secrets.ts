@@ -2,7 +2,7 @@ import { readFileSync, realpathSync, statSync } from "node:fs";
 import { basename } from "node:path";
 
 const SECRET_NAME =
-  /^(\.env(rc|[._-].*)?|.*\.env|\.(npmrc|netrc|pgpass|pypirc|deployrc|git-credentials)|id_(rsa|dsa|ecdsa|ed25519)(_sk)?|.*\.(p12|pfx|jks|keystore|ppk))$/i;
+  /^(\.env(rc|[._-].*)?|.*\.env|\.(npmrc|netrc|pgpass|pypirc|deployrc|git-credentials)|\.?(credentials|secrets?|client_secret.*)\.json|id_(rsa|dsa|ecdsa|ed25519)(_sk)?|.*\.(p12|pfx|jks|keystore|ppk))$/i;
 const SECRET_FOLDER = /(^|\/)\.(headrace|git|ssh|aws|gnupg|kube)\//;
 /** As PEM, OpenPGP, SSH2, PuTTY and age write one. */
 const PRIVATE_KEY =
