@@ -8,6 +8,7 @@ import { renderPath } from "../config/render.ts";
 import { Resolver } from "../config/resolve.ts";
 import type { Setting } from "../config/setting.ts";
 import type { Fields, Tree } from "../config/tree.ts";
+import { statOrNothing } from "../store/local-files.ts";
 import { isInnerPath } from "../store/record.ts";
 import { GLOBAL } from "./target.ts";
 
@@ -71,6 +72,16 @@ function innerPathOf(setting: Setting): string {
   return setting.as("a path within the project, that starts with no dot", (text) =>
     isInnerPath(inner(text)) && !/^\.|\p{Cc}/u.test(inner(text)) ? inner(text) : undefined,
   );
+}
+
+function scriptOf(setting: Setting, root: string): string {
+  const path = innerPathOf(setting);
+  if (
+    /^(conf|(pack\.js|conf\/(env\.conf|cacheKey\.Sha1))(\/.*)?)$/.test(path) ||
+    statOrNothing(join(root, path))?.isDirectory()
+  )
+    throw setting.fault(`is ${path}, where a release has something else`, "Give a path such as bin/NAME.sh.");
+  return path;
 }
 
 function directoryOf(setting: Setting): string {
@@ -163,7 +174,7 @@ export function planOf(target: Setting, root: string, warn: (message: string) =>
   return {
     marker: `${name ?? posix.basename(directory)} ${renderPath(target.path)}`,
     directory,
-    script: script ? innerPathOf(script) : `bin/${named("startup_script")}.sh`,
+    script: script ? scriptOf(script, root) : `bin/${named("startup_script")}.sh`,
     replicas: replicasOf(target, deploy, directory, root),
     user: user?.get("ssh_username")?.as("a user's name", (text) => /^\w[\w.@-]*$/.exec(text)?.[0]) ?? "ec2-user",
     keyFile: user?.get("ssh_keyfile")?.text() ?? (process.env.AWS_PEM_FILE || undefined),

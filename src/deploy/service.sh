@@ -4,9 +4,16 @@
 # SETTINGS
 GRACE=${STOP_GRACE:-30}
 PATIENCE=${START_PATIENCE:-120}
+if ! [[ $GRACE,$PATIENCE =~ ^(0|[1-9][0-9]*),(0|[1-9][0-9]*)$ ]]; then
+  echo "STOP_GRACE and START_PATIENCE must be whole numbers of seconds" >&2
+  exit 2
+fi
 
 name=$(basename "$0" .sh)
-cd "$(dirname "$0")/$UP" || exit 1
+# It may be called through a link, as from /etc/init.d.
+self=$0
+[[ -L $self ]] && self=$(readlink -f -- "$self")
+cd "$(dirname "$self")/$UP" || exit 1
 
 # When a process began, which tells it from a later one with the same pid. One that has ended prints nothing.
 birth() {

@@ -28,10 +28,11 @@ deploy {
 }`,
 );
 
-function pathOf(source: SourceText, scanner = new Scanner(source)): string[] {
+/** `end` is what may follow the path. */
+function pathOf(source: SourceText, scanner = new Scanner(source), end?: "="): string[] {
   const path = scanner.path();
-  if (path && (scanner.next === undefined || scanner.next === "=")) return path;
-  throw new UserError(`${JSON.stringify(source.text)} does not start with a path`, {
+  if (path && (scanner.next === undefined || scanner.next === end)) return path;
+  throw new UserError(`${JSON.stringify(source.text)} ${end ? "does not start with" : "is not"} a path`, {
     hint: "Write keys with dots between them.",
   });
 }
@@ -40,7 +41,7 @@ function pathOf(source: SourceText, scanner = new Scanner(source)): string[] {
 function overrideOf(text: string, target: readonly string[]): Tree {
   const source = new SourceText("-D", text);
   const scanner = new Scanner(source);
-  const path = pathOf(source, scanner);
+  const path = pathOf(source, scanner, "=");
   if (!scanner.take("=")) throw new UserError(`-D${text} has no value`, { hint: "Write -Dpath=value." });
   const scalar = scalarOf(text.slice(scanner.offset), scanner.spot);
   return nested([...target, ...path], String(scalar.value) === scalar.text ? scalar : textAt(scalar.text, scalar.at));

@@ -53,6 +53,9 @@ test.each([
   [["one", "-Ddeploy.directory=/"], "no place for a service"],
   [["one", "-Ddeploy.directory=/srv/x/../.."], "must be an absolute path"],
   [["one", "-Ddeploy.startup_script=../x"], "a path within the project"],
+  [["one", "-Ddeploy.startup_script=conf"], "where a release has something else"],
+  [["one", "-Ddeploy.startup_script=pack.js"], "where a release has something else"],
+  [["one=x"], "is not a path"],
   [["one", "-Ddeploy.user.ssh_keyfile=absent.pem"], "there is no key file"],
   [["one", "--stage", "--allow-dirty", "-Ddeploy.dirs=cnof"], /deploy.dirs names cnof, .*\n *Did you mean "conf"/],
   [["one"], "in no git repository"],
@@ -108,6 +111,18 @@ test("the service script runs a program of the project's own, under its own file
   onTestFinished(() => void other.kill());
   project.write({ "a b/weir.pid": `${other.pid}`, "a b/.weir.birth": `${other.pid} 1` });
   expect([(await service("stop")).stdout, isAlive(other.pid)]).toEqual(["weir is not running\n", true]);
+});
+
+test("the service script works through a link, and a CommonJS program is the main module", async () => {
+  const [project, deploy] = projectOf({ "app.cjs": "if (require.main === module) setInterval(() => {}, 1000);" });
+  await deploy("one", "--stage", "--allow-dirty", "-Ddeploy.main=app.cjs", `-Ddeploy.node=${process.execPath}`);
+  project.link("init.d/mill", project.path(".headrace/stage/bin/mill.sh"));
+  const service = (verb, env) => launch([project.path("init.d/mill"), verb], { env }).done;
+  expect((await service("start")).status).toBe(0);
+  const pid = Number(project.read(".headrace/stage/mill.pid"));
+  onTestFinished(() => isAlive(pid) && process.kill(pid, "SIGKILL"));
+  expect((await service("stop", { STOP_GRACE: "0.5" })).stderr).toContain("whole numbers of seconds");
+  expect([(await service("stop")).stdout, isAlive(pid)]).toEqual(["mill has stopped\n", false]);
 });
 
 const STAGE = ["--stage", "--allow-dirty"];
