@@ -79,14 +79,11 @@ test.each([
   ["x\n1,5\n2\n2,25\n", [{ x: "1,5" }, { x: "2" }, { x: "2,25" }]],
   ["# sample,n\na,100\n", [{ sample: "a", n: "100" }]],
   ["# id,x\n007,1\n", [{ id: "007", x: "1" }]],
-  ["Samples, March 2026\nid,n\na,1\n", [{ id: "a", n: "1" }]],
-  ["Exported,2026-03-01\n\nid,n\na,1\n", [{ id: "a", n: "1" }]],
-  ["Our samples, as sent\nid,group,path\ns1,x,a.fq\n", [{ id: "s1", group: "x", path: "a.fq" }]],
-  ["Run;42;\nid;group;n\na;x;1\n", [{ id: "a", group: "x", n: "1" }]],
-  ...["sample name, count", "sample name,Day 1"].map((header) => {
-    const [id, n] = header.split(/, ?/);
+  ["Samples, March 2026\nid,group,n\na,x,1\n", [{ id: "a", group: "x", n: "1" }]],
+  ...["sample name, count\n", "sample name, Day 1\n\n", "country,2019\r\r\n"].map((header) => {
+    const [id, n] = header.trim().split(/, ?/);
     return [
-      `${header}\na,pending\nb,5\n`,
+      `${header}a,pending\nb,5\n`,
       [
         { [id]: "a", [n]: "pending" },
         { [id]: "b", [n]: "5" },
@@ -115,6 +112,11 @@ test.each([
   ["", undefined, "s.csv: sheet failed: the sheet is empty"],
   ["a,a\n1,2\n", undefined, 's.csv:1: sheet failed: two columns are named "a"'],
   ["a,b\n1,2\n\n1,2,3\n", undefined, "s.csv:4: sheet failed: column 3 has a value but no name in the header"],
+  [
+    "sample,Read 1,\ncontrol,c.fq,redo\ns1,a.fq,\n",
+    undefined,
+    "s.csv:2: sheet failed: column 3 has a value but no name",
+  ],
   ['a,b\n1,2\n"3,4\n5,6\n', undefined, "s.csv:3: sheet failed: a quoted cell is never closed"],
   ["\x7fELF\x02\0\0\0", undefined, "this is not a text file"],
   ["sample,depth\na,30\nb,deep\n", schema, 's.csv:3: sheet failed: column depth holds "deep"'],

@@ -22,11 +22,6 @@ function filled({ cells }: RawRow): number {
   return cells.filter((cell) => cell !== "").length;
 }
 
-/** Whether a cell has a number or a date that stands by itself, as a title does more often than a header. */
-function isFigure(cell: string): boolean {
-  return /(^|[\s#])\d[\d./:-]*($|\s)/.test(cell);
-}
-
 /** Whether a row has a word above a column of numbers. */
 function headsNumbers(row: RawRow | undefined, below: readonly RawRow[]): boolean {
   const heads = (cell: string, i: number): boolean =>
@@ -34,27 +29,17 @@ function headsNumbers(row: RawRow | undefined, below: readonly RawRow[]): boolea
   return below.length > 0 && row?.cells.some(heads) === true;
 }
 
-/** Whether a row has a word above a column of names such as `s1` or `a.fq`. */
-function headsCodes(row: RawRow, below: readonly RawRow[]): boolean {
-  const heads = (cell: string, i: number): boolean =>
-    /^\p{L}[\p{L} _]*$/u.test(cell) &&
-    !NO_VALUE.test(cell) &&
-    below.every(({ cells }) => /[\d./]/.test(cells[i] ?? ""));
-  return below.length > 0 && row.cells.some(heads);
-}
-
-/** Whether a row of several cells is a title such as `Samples, March 2026`, and the next one the header. */
+/**
+ * Whether a row that looks like the header is a title, and the next one the header. A row as wide as a table of several
+ * columns never is, since a first row of data may well have words above numbers.
+ */
 function isTitle(row: RawRow, next: RawRow, below: readonly RawRow[]): boolean {
   const isSetOff = next.line > row.line + 1;
   const hasWords = row.cells.some((cell) => cell.includes(" "));
-  const isNarrow = row.cells.length < next.cells.length;
-  if (isSetOff && (isNarrow || (next.cells.length === 1 && hasWords)) && headsNumbers(next, below)) return true;
-  if (filled(next) < Math.max(next.cells.length, 2) || next.cells.some((cell) => NUMBER.test(cell))) return false;
-  const signs = [hasWords && row.isSpaced && !next.isSpaced, row.cells.some(isFigure)].filter(Boolean).length;
-  // As a header it would leave a column without a name. One that names them all is given up only on strong evidence.
-  if (next.cells.some((_, i) => i > 0 && !row.cells[i]))
-    return signs > 0 && (headsNumbers(next, below) || headsCodes(next, below));
-  return signs + Number(isSetOff) >= 2 && headsNumbers(next, below);
+  const isProse = hasWords && row.isSpaced && !next.isSpaced && !next.cells.some((cell) => /^$|^[\d.]+$/.test(cell));
+  const standsApart =
+    next.cells.length === 1 ? isSetOff && hasWords : row.cells.length < next.cells.length && (isSetOff || isProse);
+  return standsApart === true && headsNumbers(next, below);
 }
 
 /** The position of the header, as far as the rows alone tell. */

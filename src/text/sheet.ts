@@ -195,7 +195,7 @@ function toRecord({ line, cells, exact }: RawRow, header: readonly string[], nam
   if (stray >= 0) {
     throw new UserError(`column ${stray + 1} has a value but no name in the header`, {
       place: `${name}:${line}`,
-      hint: "Name the column, or put quotes around a value that holds the delimiter.",
+      hint: "Name the column, or put quotes around a value or a title that holds the delimiter.",
     });
   }
   const entries = header.map((column, i): [string, string] => [column, cells[i] ?? ""]);
