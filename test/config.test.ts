@@ -105,10 +105,11 @@ test("a verb that only reads the store needs only the store's variables", async 
 
 test("a setting that a flag outranks needs no variable, and a truth value or a list may be spelt HOCON's ways", async () => {
   const project = new Project({
-    "headrace.conf": "store = ${NOPE}, a.1 = y, a.0 = x, params { n = ${NOPE}, quiet = yes, list = ${a} [z] }",
-    "pipeline.ts": `${IMPORTS}export const it = all([param("n", 1), param("quiet", false), param("list", [""])]);`,
+    "headrace.conf":
+      "store = ${NOPE}, a.1 = y, a.0 = x, params { n = ${NOPE}, quiet = yes, model { depth = 3 }, list = ${a} [z] }",
+    "pipeline.ts": `${IMPORTS}export const it = all([param("n", 1), param("quiet", false), param("list", [""]), param("model", {}), param("model.depth", 1)]);`,
   });
   expect((await project.cli(["run", "--store", "s"])).stderr).toContain("${NOPE} is neither");
-  await project.json(["--store", "s", "--param", "n=4"]);
-  expect(project.readJson("results/it.json")).toEqual([4, true, ["x", "y", "z"]]);
+  await project.json(["--store", "s", "--param", "n=4", "--param", "model={}"]);
+  expect(project.readJson("results/it.json")).toEqual([4, true, ["x", "y", "z"], {}, 3]);
 });

@@ -128,11 +128,11 @@ export function readConfig(
       .get("backends")
       ?.entries()
       .map(([scheme, setting]) => [scheme, ...backendOf(setting)] as const) ?? [];
+  // This refuses a variable that is missing, unless its param is given.
+  config.get("params")?.without(Object.keys(givenParams)).flattened(true);
   // A script does not load without its params, so those that are open keep their text.
   const params =
-    (config.get("params") && (needed === "all" ? config : read("keep")).get("params"))
-      ?.without(Object.keys(givenParams))
-      .flattened(true) ?? [];
+    (config.get("params") && read(needed === "all" ? "unset" : "keep").get("params"))?.flattened(true) ?? [];
   return {
     files: [...files.read],
     overlay: [...files.read].slice(ownCount),

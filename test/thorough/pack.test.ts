@@ -331,6 +331,8 @@ test("a package of the workspace brings the files that it reads, and no credenti
       export const it = step("it", { run: () => [word, sizes] });`,
   });
   project.link("node_modules/lib", "../lib");
+  project.write({ "base.json": "{}" });
+  project.link("lib/tsconfig.json", "../base.json");
   const [pack, folder] = [await packed(project, "app"), elsewhere()];
   expect(await namesIn(pack)).not.toContain("credentials.json");
   await folder.node(pack, "run");
@@ -342,10 +344,13 @@ test("a file that is left out of a package is warned of, and --include puts it b
   const project = new Project({
     ...pkg("node_modules/dep", "1.0.0", `exports.text = ${reads("eu.map")} + ${reads("defaults.env")};`),
     "node_modules/dep/eu.map": "a",
+    "node_modules/dep/secret.json": "{}",
     "node_modules/dep/defaults.env": "b",
     "pipeline.ts": `${IMPORTS}import { text } from "dep"; export const it = step("it", { run: () => text });`,
   });
-  expect((await project.cli(["pack", "-o", "out.mjs"])).stderr).toContain("not packed: node_modules/dep/defaults.env");
+  expect((await project.cli(["pack", "-o", "out.mjs"])).stderr).toContain(
+    "not packed: node_modules/dep/defaults.env. ",
+  );
   const folder = elsewhere();
   await folder.node(await packed(project, "--include", "node_modules/dep/defaults.env"), "run");
   expect(folder.readJson("results/it.json")).toBe("ab");

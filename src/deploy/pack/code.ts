@@ -28,8 +28,7 @@ export class Code {
   readonly links = new Map<string, Map<string, string>>();
   /** The real file behind each path that leads through a symbolic link. */
   readonly aliases = new Map<string, string>();
-  /** The files within installed packages that were asked for, and the secrets there that were left out. */
-  readonly ofPackages = new Set<string>();
+  /** The secrets within installed packages that were left out. */
   readonly withheldFromPackages = new Set<string>();
   /** The packages that are imported, and not installed. */
   readonly absent = new Set<string>();
@@ -56,12 +55,6 @@ export class Code {
     if (!this.#allowed.has(file) && isSecret(file, relative(this.#project, path))) {
       this.withheld.add(file);
       return this.#warn(`${shortPath(path)} may be a secret, and is not packed. To pack it anyway, ${HOW_TO_INCLUDE}`);
-    }
-    const [, above, name] = /^(.*?)\/node_modules\/((?:@[^/]+\/)?[^/]+)\//.exec(path) ?? [];
-    if (above && name && packageOf(file) && !packageOf(this.#project)) {
-      this.link(above, name);
-      this.ofPackages.add(file);
-      return;
     }
     this.files.add(file);
     if (!CODE.test(file)) return;

@@ -100,10 +100,8 @@ export async function contentsOf(file: string, code: Code, provided: readonly st
     code.usesTables ||= JSON.stringify(manifestOf(folder)).includes('"headrace":');
   }
   const files = [...code.files];
-  const aliases = [...code.aliases].filter(([, real]) => code.files.has(real));
-  const places = [...files, ...aliases.map(([path]) => path)];
   const base =
-    [...ancestors(join(project, "x"))].find((folder) => places.every((each) => isWithin(each, [folder]))) ?? "/";
+    [...ancestors(join(project, "x"))].find((folder) => files.every((each) => isWithin(each, [folder]))) ?? "/";
   const pathOf = (real: string): string => join("project", relative(base, real));
   // Keys read a captured path from the project's folder, so that has to be found in the pack as it is here.
   const texts = new Map([
@@ -116,7 +114,9 @@ export async function contentsOf(file: string, code: Code, provided: readonly st
   });
 
   const layout = new Layout(provided, code);
-  for (const [path, real] of aliases) layout.links.set(pathOf(path), pathOf(real));
+  for (const [path, real] of code.aliases)
+    if (code.files.has(real) && isWithin(path, [base]) && !texts.has(path))
+      layout.links.set(pathOf(path), pathOf(real));
   for (const [from, packages] of [...code.links].sort(([a], [b]) => byCodePoint(a, b))) {
     for (const [name, folder] of [...packages].sort(([a], [b]) => byCodePoint(a, b)))
       layout.links.set(
@@ -146,10 +146,13 @@ export async function contentsOf(file: string, code: Code, provided: readonly st
     file: join(own, path),
   }));
   const about = { path: IN_PACK.about, text: JSON.stringify({ file: pathOf(file) }) };
+  // A file that was included from a package is in that package, if the pack has it.
+  const isOwnPlace = (path: string): boolean =>
+    ![...ancestors(`/${path}`)].some((folder) => layout.links.has(folder.slice(1)));
   return {
     file: pathOf(file),
-    groups: [[about, ...mine], headrace, ...layout.groups],
-    links: layout.links,
+    groups: [[about, ...mine.filter(({ path }) => isOwnPlace(path))], headrace, ...layout.groups],
+    links: new Map([...layout.links].filter(([path]) => isOwnPlace(path))),
     provided: layout.provided,
   };
 }

@@ -59,7 +59,8 @@ export function filesOfPackage(folder: string, code: Code, within = ""): string[
       const file = join(folder, path);
       const stats = statSync(file, { throwIfNoEntry: false });
       if (stats?.isDirectory()) return path === "node_modules" ? [] : filesOfPackage(folder, code, `${path}/`);
-      if (code.ofPackages.has(file)) return [path];
+      // It was asked for by name.
+      if (code.files.has(file)) return [path];
       if (!stats?.isFile() || UNNEEDED.test(path)) return [];
       if (!isSecret(file, path)) return [path];
       code.withheldFromPackages.add(file);

@@ -54,6 +54,6 @@ export function warningsOf(packing: Packing, code: Code, packed: readonly string
     ...folders.map(
       (path) => `${shortPath(path)} is listed as the pipeline loads, and a pack has no such folder. Use glob()`,
     ),
-    ...unpackedFiles(code, [...packed, ...data, ...read]),
+    ...unpackedFiles(code, [...packed, ...code.files, ...data, ...read]),
   ];
 }
