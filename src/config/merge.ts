@@ -1,4 +1,14 @@
-import { describe, type Fields, faultAt, isShape, type Shape, type Spot, type Tree, textAt } from "./tree.ts";
+import {
+  describe,
+  type Fields,
+  faultAt,
+  isShape,
+  numberedIn,
+  type Shape,
+  type Spot,
+  type Tree,
+  textAt,
+} from "./tree.ts";
 
 /** Past these, substitutions have run away. */
 export const LARGEST = { text: 16 << 20, values: 1_000_000 };
@@ -22,8 +32,7 @@ export function mergeInto(fields: Map<string, Tree>, newer: Fields): void {
 
 /** An object with numbers for keys, as a properties file writes a list, is one where a list is wanted. */
 function asList(shape: Shape): Shape {
-  const numbered = shape.kind === "object" ? [...shape.fields].filter(([key]) => /^\d+$/.test(key)) : [];
-  const items = numbered.sort(([a], [b]) => Number(a) - Number(b)).map(([, item]) => item);
+  const items = shape.kind === "object" ? numberedIn([...shape.fields]) : [];
   return items.length > 0 ? { kind: "list", items, at: shape.at } : shape;
 }
 

@@ -3,7 +3,7 @@ import { nearest } from "../text/suggest.ts";
 import { flagOf } from "../text/units.ts";
 import { renderPath } from "./render.ts";
 import type { Resolver } from "./resolve.ts";
-import { describe, faultAt, type Shape, type Tree } from "./tree.ts";
+import { describe, faultAt, numberedIn, type Shape, type Tree } from "./tree.ts";
 import { durationOf, sizeOf } from "./units.ts";
 
 /** A value that is set, which can be read as a type. Text counts as what it spells, since variables are text. */
@@ -63,8 +63,8 @@ export class Setting {
   list(): Setting[] {
     if (this.shape.kind === "list") return this.shape.items.flatMap((item, i) => this.#below(`${i}`, item) ?? []);
     const entries = this.shape.kind === "object" ? this.entries() : [];
-    const isNumbered = entries.length > 0 && entries.every(([key]) => /^\d+$/.test(key));
-    return isNumbered ? entries.sort(([a], [b]) => Number(a) - Number(b)).map(([, setting]) => setting) : [this];
+    const items = numberedIn(entries);
+    return items.length > 0 && items.length === entries.length ? items : [this];
   }
 
   text(): string {

@@ -87,3 +87,9 @@ export function describe(shape: Shape): string {
   if (shape.kind !== "scalar") return shape.kind === "list" ? "a list" : "an object";
   return typeof shape.value === "string" ? "text" : shape.text;
 }
+
+/** The values whose keys are numbers, in the order of those. */
+export function numberedIn<T>(entries: readonly (readonly [key: string, value: T])[]): T[] {
+  const numbered = entries.filter(([key]) => /^\d+$/.test(key));
+  return numbered.sort(([a], [b]) => Number(a) - Number(b)).map(([, value]) => value);
+}

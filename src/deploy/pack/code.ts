@@ -1,7 +1,7 @@
 import { existsSync, readFileSync, realpathSync } from "node:fs";
 import { isBuiltin } from "node:module";
 import { dirname, join, relative, resolve } from "node:path";
-import { ancestors, codeFiles, subpathImport, syntaxOfFile } from "../../keys/code/modules.ts";
+import { ancestors, CODE, codeFiles, subpathImport, syntaxOfFile } from "../../keys/code/modules.ts";
 import { packageOf } from "../../keys/code/origin.ts";
 import { throughTsconfig } from "../../load/aliases.ts";
 import { ownModule } from "../../load/compile.ts";
@@ -9,8 +9,6 @@ import { decodeSaved } from "../../text/decode.ts";
 import { findModule } from "../../text/module-path.ts";
 import { shortPath } from "../../text/site.ts";
 import { isSecret } from "./secrets.ts";
-
-export const CODE: RegExp = /\.[cm]?[jt]s$/;
 
 export const HOW_TO_INCLUDE = "name it with pack --include or deploy.include";
 

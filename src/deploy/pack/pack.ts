@@ -35,7 +35,7 @@ export interface Packing {
   readonly required: readonly string[];
   /** Files that the user has named one by one. No others are packed if they look like secrets. */
   readonly named?: readonly string[];
-  /** Its sources, which are never packed. */
+  /** Its sources, which are packed only if they are also `read`. */
   readonly sources: readonly SourceSpec[];
   /** Files that were read as it loaded. Those among the user's code are packed, unless they are large. */
   readonly read: readonly string[];

@@ -1,9 +1,10 @@
 import { dirname, join } from "node:path";
+import { CODE } from "../../keys/code/modules.ts";
 import { statOrNothing } from "../../store/local-files.ts";
 import { isWithin, sourcePath } from "../../store/source-paths.ts";
 import { shortPath } from "../../text/site.ts";
 import { listed } from "../../text/suggest.ts";
-import { CODE, type Code, HOW_TO_INCLUDE } from "./code.ts";
+import { type Code, HOW_TO_INCLUDE } from "./code.ts";
 import type { Packing } from "./pack.ts";
 
 /** As in `join(here, "lib", "words", "en.txt")`. */

@@ -12,7 +12,7 @@ import type { Project } from "./project.ts";
 import type { Import } from "./references.ts";
 import { moduleSyntax, type Syntax } from "./syntax.ts";
 
-const CODE = /\.[cm]?[jt]s$/;
+export const CODE: RegExp = /\.[cm]?[jt]s$/;
 /** A larger file is data for a step, not a table that a module reads as it loads. */
 const LARGEST_TABLE = 64 << 20;
 
